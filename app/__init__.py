@@ -1,0 +1,1 @@
+"""Track an index with K stocks."""

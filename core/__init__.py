@@ -1,0 +1,1 @@
+"""Markets, errors and tracking metrics: what every other part builds on."""

@@ -1,0 +1,26 @@
+"""Small pieces of wording and parsing that messages and options share."""
+
+import math
+from collections.abc import Iterable
+
+from indextrack.core.errors import SettingsError
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """`A, B, C and 12 more`: names for a message, cut to a readable length."""
+    shown = [str(name) for name in names]
+    if len(shown) <= most:
+        return ", ".join(shown)
+    return f"{', '.join(shown[:most])} and {len(shown) - most} more"
+
+
+def parse_fraction(value: str | float, what: str) -> float:
+    """Read `5%` or `0.05` as 0.05. `what` names the option in the error."""
+    text = str(value).strip()
+    try:
+        number = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise SettingsError(f"{what} is {text!r}: give a share such as 5% or 0.05.")
+    return number

@@ -1,0 +1,1 @@
+"""Past returns and a mandate in, a portfolio out."""

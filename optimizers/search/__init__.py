@@ -1,0 +1,1 @@
+"""The compiled search over sets of assets."""

@@ -1,0 +1,1 @@
+"""Tearsheets, comparison pages, and CSV and JSON output."""

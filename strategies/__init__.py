@@ -1,0 +1,1 @@
+"""The Backtrader strategy, its rules, order sizing and the live book."""
