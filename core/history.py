@@ -67,7 +67,7 @@ class History:
         start = len(self) - bars
         prices = self.quotes[start:, [self.columns[asset] for asset in assets]]
         before = self.up_to(start)
-        for column in np.flatnonzero(np.isnan(prices[0])):
+        for column in np.flatnonzero(np.isnan(prices[0])).tolist():
             prices[0, column] = before.last_price(assets[column])
         return fill_forward(prices)
 

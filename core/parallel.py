@@ -1,0 +1,85 @@
+"""Running independent tasks in worker processes."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any, TypeVar
+
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+
+_THREAD_VARIABLES = ("INDEXTRACK_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# A worker whose parent was killed leaves after this many idle seconds.
+_IDLE_SECONDS = 20
+
+_shared: tuple[Any, ...] = ()
+
+
+def run_in_processes(
+    function: Callable[..., _Outcome],
+    tasks: Sequence[_Task],
+    *,
+    jobs: int | None = None,
+    shared: tuple[Any, ...] = (),
+) -> Iterator[tuple[int, _Outcome | Exception]]:
+    """Yield `(position, function(*shared, task))` as tasks finish; a failed task yields its exception.
+
+    `shared` travels to each worker once. With one job or one task, the work stays in this process.
+    """
+    # loky, unlike multiprocessing, never re-runs the user's script in a worker.
+    from loky import ProcessPoolExecutor, cpu_count
+
+    workers = min(jobs or cpu_count(), len(tasks))
+    if workers <= 1:
+        for position, task in enumerate(tasks):
+            yield position, _attempt(function, *shared, task)
+        return
+
+    threads = dict.fromkeys(_THREAD_VARIABLES, str(max(cpu_count() // workers, 1)))
+    pools: list[Any] = []
+    running: dict[Future[_Outcome], tuple[int, Any]] = {}
+    waiting = iter(enumerate(tasks))
+
+    def start_next(pool: Any = None) -> None:
+        if (item := next(waiting, None)) is None:
+            return
+        if pool is None:
+            # A pool for each worker, so that a crash takes one task with it and not all.
+            pool = ProcessPoolExecutor(
+                1, initializer=_start_worker, initargs=(shared,), env=threads, timeout=_IDLE_SECONDS
+            )
+            pools.append(pool)
+        running[pool.submit(_call, function, item[1])] = item[0], pool
+
+    try:
+        for _ in range(workers):
+            start_next()
+        while running:
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                position, pool = running.pop(future)
+                outcome = _attempt(future.result)
+                start_next(None if isinstance(outcome, BrokenExecutor) else pool)
+                yield position, outcome
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+
+
+def _attempt(function: Callable[..., _Outcome], *arguments: Any) -> _Outcome | Exception:
+    try:
+        return function(*arguments)
+    except Exception as error:
+        return error
+
+
+def _start_worker(shared: tuple[Any, ...]) -> None:
+    global _shared
+    _shared = shared
+    # The parent handles Ctrl-C, and owns standard output.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)
+
+
+def _call(function: Callable[..., _Outcome], task: Any) -> _Outcome:
+    return function(*_shared, task)
