@@ -1,0 +1,158 @@
+"""The rules that every portfolio must obey."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from indextrack.core.errors import MandateError
+from indextrack.core.text import listing
+
+OTHER_GROUPS = "*"
+
+# Rounding in sums such as 10 × 0.1 must not make a mandate impossible.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Mandate:
+    """Hold exactly `k` assets, fully invested and long only. Weights are fractions: 0.05 is 5%.
+
+    Attributes:
+        k: the number of assets. Where a minimum weight is 0, some of them may get nothing.
+        min_weight, max_weight: the range of a held asset's weight.
+        bounds: asset → (minimum, maximum) if it is held, in place of that range.
+        must_hold, exclude: assets that are always, or never, among the `k`.
+        group_limits: group → (minimum, maximum) of its summed weight. "*" is every group not named.
+        max_turnover: the largest share of the portfolio that one rebalance may sell.
+        turnover_penalty: what selling the whole portfolio costs, as a multiple of the tracking error of
+            `k` typical assets in equal parts.
+    """
+
+    k: int = 10
+    min_weight: float = 0.01
+    max_weight: float = 0.9
+    _: KW_ONLY
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
+    must_hold: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    group_limits: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
+    max_turnover: float | None = None
+    turnover_penalty: float = 0.0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.k, bool) or not isinstance(self.k, Integral) or self.k < 1:
+            raise MandateError(f"k is {self.k!r}: give a whole number of assets, 1 or more.")
+        cap, penalty = self.max_turnover, self.turnover_penalty
+        if not isinstance(penalty, Real) or not 0 <= penalty < math.inf:
+            raise MandateError(f"The turnover penalty is {penalty!r}: give a number, 0 or more.")
+        # One spelling for each meaning, so that equal mandates compare, print and hash alike.
+        canonical = {
+            "k": int(self.k),
+            "min_weight": _fraction(self.min_weight, "The minimum weight"),
+            "max_weight": _fraction(self.max_weight, "The maximum weight"),
+            "bounds": _ranges(self.bounds, "bounds"),
+            "must_hold": _names(self.must_hold, "must_hold"),
+            "exclude": _names(self.exclude, "exclude"),
+            "group_limits": _ranges(self.group_limits, "group limits"),
+            "max_turnover": None if cap is None else _fraction(cap, "The maximum turnover"),
+            "turnover_penalty": float(penalty),
+        }
+        for name, value in canonical.items():
+            object.__setattr__(self, name, value)
+        _check_assets(self)
+        _check_budget(self)
+
+
+def weight_range(mandate: Mandate, asset: str) -> tuple[float, float]:
+    """The least and the most that `asset` may weigh if it is held."""
+    return mandate.bounds.get(asset, (mandate.min_weight, mandate.max_weight))
+
+
+def minds_turnover(mandate: Mandate) -> bool:
+    return mandate.max_turnover is not None or mandate.turnover_penalty > 0
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.6g}%"
+
+
+def _fraction(value: Any, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise MandateError(f"{what} is {value!r}: give a number from 0 to 1, such as 0.05 for 5%.")
+    return float(value)
+
+
+def _names(names: Any, what: str) -> tuple[str, ...]:
+    if not isinstance(names, Iterable):
+        raise MandateError(f"{what} is {names!r}: give a list of asset names.")
+    return (names,) if isinstance(names, str) else tuple(sorted({str(name) for name in names}))
+
+
+def _ranges(ranges: Any, what: str) -> dict[str, tuple[float, float]]:
+    if not hasattr(ranges, "items"):
+        raise MandateError(f"The {what} are {ranges!r}: give a mapping of names to (minimum, maximum).")
+    checked = {}
+    for name, pair in ranges.items():
+        try:
+            low, high = pair
+        except (TypeError, ValueError):
+            raise MandateError(f"The {what} of {name} are {pair!r}: give (minimum, maximum).") from None
+        low, high = _fraction(low, f"The minimum of {name}"), _fraction(high, f"The maximum of {name}")
+        if low > high:
+            raise MandateError(
+                f"The minimum of {name}, {percent(low)}, is above its maximum, {percent(high)}. Swap them."
+            )
+        checked[str(name)] = (low, high)
+    return dict(sorted(checked.items()))
+
+
+def _check_assets(mandate: Mandate) -> None:
+    if mandate.min_weight > mandate.max_weight:
+        raise MandateError(
+            f"The minimum weight, {percent(mandate.min_weight)}, is above the maximum weight, "
+            f"{percent(mandate.max_weight)}. Lower --min-weight or raise --max-weight."
+        )
+    if both := sorted(set(mandate.must_hold) & set(mandate.exclude)):
+        raise MandateError(f"{listing(both)} cannot be both must-hold and excluded. Choose one.")
+    if len(mandate.must_hold) > mandate.k:
+        raise MandateError(
+            f"{len(mandate.must_hold)} assets are must-hold but k is {mandate.k}. Raise -k or drop some."
+        )
+    if unbuyable := [asset for asset, (_, high) in mandate.bounds.items() if high == 0]:
+        raise MandateError(f"The bounds of {listing(unbuyable)} allow no weight. Use --exclude instead.")
+    if weightless := [asset for asset in mandate.must_hold if weight_range(mandate, asset)[0] == 0]:
+        raise MandateError(
+            f"Must-hold {listing(weightless)} may have a weight of 0, which is not holding it. "
+            "Set a minimum above 0 with --bounds or --min-weight."
+        )
+
+
+def _check_budget(mandate: Mandate) -> None:
+    """Refuse what no market could satisfy, by filling the free places as favourably as possible."""
+    fixed = [weight_range(mandate, asset) for asset in mandate.must_hold]
+    free = mandate.k - len(fixed)
+    taken = {*mandate.must_hold, *mandate.exclude}
+    optional = [pair for asset, pair in mandate.bounds.items() if asset not in taken]
+    lows = sorted(low for low, _ in optional if low < mandate.min_weight)[:free]
+    highs = sorted((high for _, high in optional if high > mandate.max_weight), reverse=True)[:free]
+    least = sum(low for low, _ in fixed) + sum(lows) + (free - len(lows)) * mandate.min_weight
+    most = sum(high for _, high in fixed) + sum(highs) + (free - len(highs)) * mandate.max_weight
+    bounded = f", or change the bounds of {listing(mandate.bounds)}" if mandate.bounds else ""
+    if least > 1 + ROUNDING:
+        raise MandateError(
+            f"With k = {mandate.k}, the minimum weights add up to {percent(least)}, which is over 100%. "
+            f"Lower --min-weight (now {percent(mandate.min_weight)}) or -k{bounded}."
+        )
+    if most < 1 - ROUNDING:
+        raise MandateError(
+            f"With k = {mandate.k}, the maximum weights add up to {percent(most)}, which is under 100%. "
+            f"Raise --max-weight (now {percent(mandate.max_weight)}) or -k{bounded}."
+        )
+    floors = {name: low for name, (low, _) in mandate.group_limits.items() if low and name != OTHER_GROUPS}
+    if sum(floors.values()) > 1 + ROUNDING:
+        raise MandateError(
+            f"The minimums of the groups {listing(floors)} add up to {percent(sum(floors.values()))}, "
+            "which is over 100%. Lower them."
+        )

@@ -1,0 +1,93 @@
+"""The one way in which a portfolio is formed, whoever's optimiser forms it."""
+
+import hashlib
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from indextrack.core.errors import MandateError, OptimizationError, SettingsError
+from indextrack.core.window import Window
+from indextrack.optimizers.compliance import breaches
+from indextrack.optimizers.feasibility import feasible_limits
+from indextrack.optimizers.galb import Galb
+from indextrack.optimizers.mandate import Mandate, minds_turnover
+from indextrack.optimizers.models import CapWeightedModel, HoldModel
+from indextrack.optimizers.portfolio import Optimizer, Portfolio
+
+# Exact types: a subclass may do anything.
+_OURS = (Galb,)
+
+# What a solver leaves of a weight that it meant to be zero.
+_DUST = 1e-12
+
+
+def solve(optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
+    """Form a portfolio and check it. Its weights are floats above 0 that sum to 1, in the window's order."""
+    if isinstance(optimizer, type) or not callable(getattr(optimizer, "optimize", None)):
+        raise SettingsError(
+            f"The optimizer is {optimizer!r}: give an object with a method optimize(window, mandate), "
+            "such as Galb(RobustModel())."
+        )
+    if type(optimizer) not in _OURS:  # Ours check this themselves.
+        feasible_limits(mandate, window)
+    started = time.perf_counter()
+    # An optimiser that edits the mappings it is handed must not change what it is checked against.
+    own_window = replace(window, groups=dict(window.groups), holdings=dict(window.holdings))
+    answer = optimizer.optimize(own_window, replace(mandate))
+    seconds = time.perf_counter() - started
+    portfolio = answer if isinstance(answer, Portfolio) else Portfolio(answer)
+    name = type(optimizer).__name__
+    weights = _plain_weights(portfolio.weights, name)
+    if breach := next(breaches(weights, window, mandate), None):
+        raise MandateError(
+            f"The portfolio that {name} formed on {window.dates[-1]} breaks the mandate: {breach}. "
+            "Correct the optimizer or change the mandate."
+        )
+    total = math.fsum(weights.values())
+    weights = {asset: weights[asset] / total for asset in window.assets if asset in weights}
+    return replace(portfolio, weights=weights, seconds=portfolio.seconds or seconds)
+
+
+def solve_key(optimizer: Optimizer, window: Window, mandate: Mandate) -> str | None:
+    """A hash of all that decides the answer of one of our optimisers; None for anyone else's.
+
+    Solves that a time limit cuts short share a key, though they may get further on one run than another.
+    """
+    if type(optimizer) not in _OURS:
+        return None
+    model = optimizer.model  # type: ignore[attr-defined]
+    holdings = sorted((asset, float(weight)) for asset, weight in window.holdings.items() if weight)
+    # The solvers and models that refuse turnover rules refuse them at a first formation too.
+    if not holdings and not isinstance(model, CapWeightedModel):
+        mandate = replace(mandate, max_turnover=None, turnover_penalty=0.0)
+    facts = (
+        optimizer,
+        mandate,
+        window.assets,
+        window.bars_per_year,
+        holdings if minds_turnover(mandate) else [asset for asset, _ in holdings],
+        sorted(window.groups.items()) if mandate.group_limits else None,
+    )
+    digest = hashlib.sha256(repr(facts).encode())
+    caps = window.caps if isinstance(model, CapWeightedModel | HoldModel) else None
+    for array in (window.returns, window.index_returns, caps):
+        if array is not None:
+            digest.update(repr(array.shape).encode())
+            digest.update(np.ascontiguousarray(array, dtype=float).data)
+    return digest.hexdigest()
+
+
+def _plain_weights(answer: Any, optimizer: str) -> dict[str, float]:
+    try:
+        pairs = [(str(asset), float(weight)) for asset, weight in answer.items()]
+    except (AttributeError, TypeError, ValueError):
+        raise OptimizationError(
+            f"{optimizer}.optimize returned a {type(answer).__name__} that does not map names to numbers. "
+            "Return a dict or a pandas Series of weights by asset, or a Portfolio."
+        ) from None
+    if len(dict(pairs)) < len(pairs):
+        raise OptimizationError(f"{optimizer}.optimize named an asset twice. Give each asset one weight.")
+    return {asset: weight for asset, weight in pairs if not abs(weight) <= _DUST}
