@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.files import write_atomically, write_csv
+from indextrack.core.metrics import Metrics
 from indextrack.strategies.result import Decision, Result
 
 FORMAT_VERSION = 1
@@ -50,7 +51,7 @@ def summary(result: Result) -> dict[str, Any]:
             "annual_turnover": result.annual_turnover,
             "trades": result.trade_count,
             **{name: getattr(result.metrics, name) for name in PAPER_METRICS},
-            "in_sample": next((d.in_sample for d in result.decisions if d.in_sample), None),
+            "in_sample": first_fit(result),
             "out_of_sample": result.metrics,
             "final_holdings": final_holdings(result),
             "decisions": [_decision(decision) for decision in result.decisions],
@@ -61,6 +62,11 @@ def summary(result: Result) -> dict[str, Any]:
             "data_hash": result.data_hash,
         }
     )
+
+
+def first_fit(result: Result) -> Metrics | None:
+    """The in-sample figures of the first formation."""
+    return next((decision.in_sample for decision in result.decisions if decision.in_sample), None)
 
 
 def final_holdings(result: Result) -> dict[str, float]:

@@ -40,7 +40,7 @@ def coverage(bars, per_year, clustered, trials):
     ("bars", "per_year", "clustered"), [(MIN_BARS, 12, False), (156, 52, True), (756, 252, True)]
 )
 def test_intervals_cover_about_as_often_as_they_say(bars, per_year, clustered):
-    for share in coverage(bars, per_year, clustered, trials=300):
+    for share in coverage(bars, per_year, clustered, trials=800):
         assert 0.91 <= share <= 0.985
 
 

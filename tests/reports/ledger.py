@@ -1,5 +1,7 @@
 """Results from a small NumPy ledger, so that the reports are tested apart from the engine."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -103,3 +105,25 @@ def make_comparison(rules=(None, 13), models=("robust",), study=False, **options
         for every in rules
     )
     return Comparison(results, make_study([result.label for result in results]) if study else None)
+
+
+def make_sweep(failing=lambda cell: False, **axes):
+    """A cell's tracking error is 1/k, plus 1% for each unit of its seed."""
+    cells = []
+    for values in itertools.product(*axes.values()):
+        cell = dict(zip(axes, values, strict=True))
+        figures = {
+            "start": pd.Timestamp("2015-03-06"),
+            "end": pd.Timestamp("2018-03-02"),
+            "tracking_error": 1 / cell.get("k", 10) + cell.get("seed", 0) / 100,
+            "tracking_difference": (len(cells) % 5 - 2) / 100,
+            "worst_gap": -0.05,
+            "annual_turnover": len(cells) % 3 / 2,
+            "costs": 1000.0,
+            "trades": 10,
+        }
+        outcome = (
+            {"status": "failed", "error": "=1+1 <b>x</b>"} if failing(cell) else {"status": "ok", "error": ""}
+        )
+        cells.append(cell | outcome | (dict.fromkeys(figures) if failing(cell) else figures))
+    return pd.DataFrame(cells)

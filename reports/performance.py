@@ -1,0 +1,177 @@
+"""The QuantStats tables of a tearsheet: only figures that are right at every frequency."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indextrack.core.frequency import frequency_name
+from indextrack.reports.charts import shade
+from indextrack.reports.formats import bar_name, counted, number, percent
+from indextrack.strategies.result import Result
+
+MIN_RETURNS = 5
+
+_WORST_DRAWDOWNS = 5
+_RECENT_MONTHS = {"3 months": 3, "6 months": 6, "year": 12, "3 years": 36, "5 years": 60, "10 years": 120}
+
+Row = tuple[str, str, str]
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that QuantStats gets of a result. It never sees a user's names, several of which break it."""
+
+    returns: pd.Series
+    index_returns: pd.Series
+    bars_per_year: int
+    annual_returns: tuple[float, float]
+
+    @classmethod
+    def of(cls, result: Result) -> "Record":
+        # On dates that differ at all, even by a zone, QuantStats back-fills the index.
+        days = pd.DatetimeIndex(result.values.index).tz_localize(None)
+        return cls(
+            pd.Series(result.returns.to_numpy(), days, name="Portfolio"),
+            pd.Series(result.index_returns.to_numpy(), days, name="Index"),
+            result.bars_per_year,
+            (result.annual_return, result.index_annual_return),
+        )
+
+    @property
+    def pair(self) -> tuple[pd.Series, pd.Series]:
+        return self.returns, self.index_returns
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why QuantStats cannot describe this record, if it cannot."""
+        if len(self.returns) <= MIN_RETURNS:
+            return (
+                f"There is too little history for the QuantStats part: it needs {MIN_RETURNS + 1} bars, "
+                f"and the record has {len(self.returns)}."
+            )
+        if any(series.min() >= 0 and series.max() >= 1 for series in self.pair):
+            return (
+                "The QuantStats part is left out: a series never falls and doubles in one bar, so "
+                "QuantStats would take its returns for prices. Check the data."
+            )
+        return None
+
+
+def metric_groups(stats: Any, record: Record) -> dict[str, list[Row]]:
+    """Heading → rows of (name, portfolio, index)."""
+    per_year, bar = record.bars_per_year, bar_name(record.bars_per_year)
+
+    def row(name: str, figure: Callable[[pd.Series], float], form: Callable[[float], str] = percent) -> Row:
+        return name, form(figure(record.returns)), form(figure(record.index_returns))
+
+    # QuantStats would count the purchase, which takes no time, as one more bar of its CAGR.
+    def annual(returns: pd.Series) -> float:
+        return record.annual_returns[returns is record.index_returns]
+
+    def recent(bars: int, returns: pd.Series) -> float:
+        last = returns.iloc[-bars:]
+        return stats.cagr(last, periods=per_year) if bars > per_year else stats.comp(last)
+
+    periods = {bar: None} | ({"month": "ME"} if per_year > 12 else {}) | {"year": "YE"}
+    recent_bars = {name: per_year * months // 12 for name, months in _RECENT_MONTHS.items()}
+    frequency = frequency_name(per_year)
+    groups = {
+        "Return": [
+            row("Cumulative return", stats.comp),
+            row("Annual return (CAGR)", annual),
+            *(
+                row(f"Last {name}{', a year' if bars > per_year else ''}", partial(recent, bars))
+                for name, bars in recent_bars.items()
+                if 0 < bars < len(record.returns)
+            ),
+        ],
+        "Risk": [
+            row("Volatility, a year", partial(stats.volatility, periods=per_year)),
+            row("Max drawdown", stats.max_drawdown),
+            row("Ulcer index", stats.ulcer_index),
+            row(f"Value at risk, {frequency} (95%, normal)", stats.value_at_risk),
+            row(f"Expected shortfall, {frequency} (95%, normal)", stats.conditional_value_at_risk),
+            row("Skew", stats.skew, number),
+            row("Excess kurtosis", stats.kurtosis, number),
+        ],
+        "Return for the risk": [
+            row("Sharpe ratio", partial(stats.sharpe, periods=per_year), number),
+            row("Sortino ratio", partial(stats.sortino, periods=per_year), number),
+            row("Calmar ratio", lambda r: np.divide(annual(r), abs(stats.max_drawdown(r))), number),
+            row("Omega ratio", partial(stats.omega, periods=per_year), number),
+            row("Tail ratio", stats.tail_ratio, number),
+        ],
+        "Best and worst": [
+            *(
+                row(f"{word} {name}", partial(extreme, aggregate=period))
+                for name, period in periods.items()
+                for word, extreme in (("Best", stats.best), ("Worst", stats.worst))
+            ),
+            row(f"Winning {bar}s", lambda r: stats.win_rate(r) if r.any() else np.nan),
+        ],
+    }
+    if all(series.std() > 0 for series in record.pair):
+        greeks = stats.greeks(*record.pair, periods=per_year)
+        # Below this the active returns are rounding errors, and their ratio is any number at all.
+        active = (record.returns - record.index_returns).std() > 1e-12
+        ratio = stats.information_ratio(*record.pair) * per_year**0.5 if active else np.nan
+        groups["Against the index"] = [
+            ("Beta", number(greeks["beta"], 3), ""),
+            ("Alpha, a year", percent(greeks["alpha"]), ""),
+            ("R²", number(stats.r_squared(*record.pair), 3), ""),
+            ("Information ratio, a year", number(ratio), ""),
+        ]
+    return groups
+
+
+def calendar_years(stats: Any, record: Record) -> list[tuple[int, float, float]]:
+    """(year, portfolio, index)."""
+    table = stats.compare(*record.pair, aggregate="YE")[["Returns", "Benchmark"]] / 100
+    return list(table.itertuples(name=None))
+
+
+def calendar_months(stats: Any, record: Record) -> list[tuple[int, list[tuple[float, str]]]]:
+    """(year, twelve pairs of the portfolio's return and its colour); empty for bars longer than a month."""
+    if record.bars_per_year < 12:
+        return []
+    table = stats.monthly_returns(record.returns, eoy=False).to_numpy(dtype=float)
+    dates = record.returns.index
+    years, rows = np.unique(dates.year, return_inverse=True)
+    # QuantStats shows 0% for the months outside the record.
+    months = np.full_like(table, np.nan)
+    months[rows, dates.month - 1] = table[rows, dates.month - 1]
+    strongest = np.nanmax(np.abs(months))
+    return [
+        (int(year), [(month, shade(month / strongest)) for month in row])
+        for year, row in zip(years, months, strict=True)
+    ]
+
+
+@dataclass(frozen=True)
+class Drawdown:
+    peak: pd.Timestamp
+    trough: pd.Timestamp
+    recovered: pd.Timestamp | None
+    depth: float
+    length: str
+
+
+def worst_drawdowns(stats: Any, record: Record) -> list[Drawdown]:
+    """From the last peak to the bar that regained it; QuantStats dates only the bars between them."""
+    dates = record.returns.index
+    # QuantStats misses a drawdown that begins on the first bar, as the first fee's does.
+    before = pd.Series(0.0, [dates[0] - pd.Timedelta(days=1)])
+    details = stats.drawdown_details(pd.concat([before, stats.to_drawdown_series(record.returns)]))
+    drawdowns = []
+    for _, found in details.sort_values("max drawdown").head(_WORST_DRAWDOWNS).iterrows():
+        peak = dates[max(dates.get_loc(found["start"]) - 1, 0)]
+        after = dates.get_loc(found["end"]) + 1
+        recovered = dates[after] if after < len(dates) else None
+        length = counted(((recovered or dates[-1]) - peak).days, "day")
+        depth = found["max drawdown"] / 100
+        drawdowns.append(Drawdown(peak, pd.Timestamp(found["valley"]), recovered, depth, length))
+    return drawdowns

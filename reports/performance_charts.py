@@ -1,0 +1,106 @@
+"""The QuantStats charts of a tearsheet, corrected and restyled for the page."""
+
+import io
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
+
+from indextrack.reports.charts import Style, index_style
+from indextrack.reports.formats import span
+from indextrack.reports.performance import Record
+from indextrack.reports.run_charts import rolling_bars
+
+_FONT = "DejaVu Sans"
+_OPTIONS = {"figsize": (5.2, 3.0), "fontname": _FONT, "subtitle": False, "ylabel": "", "show": False}
+_STYLE = {
+    "font.size": 11,
+    "svg.fonttype": "none",
+    "path.simplify_threshold": 0.3,
+    "xtick.color": "#566273",
+    "ytick.color": "#566273",
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "xtick.major.pad": 7,
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    figure: Figure
+    percent: bool
+
+
+def draw(plots: Any, record: Record) -> list[Chart]:
+    """Call inside `quantstats_guard.quantstats`. Rolling charts need more bars than their window."""
+    matplotlib.rcParams.update(_STYLE)
+    returns, index = record.pair
+    charts = [
+        Chart("Cumulative return", plots.returns(returns, index, **_OPTIONS), True),
+        Chart("Drawdown from the last peak", plots.drawdown(returns, **_OPTIONS), True),
+    ]
+    bars = rolling_bars(record.bars_per_year)
+    if len(returns) > bars:
+        over = f"over {span(bars, record.bars_per_year)}"
+        rolling = {"period": bars, "periods_per_year": record.bars_per_year, **_OPTIONS}
+        beta = plots.rolling_beta(
+            returns, index, window1=bars, window1_label="Portfolio", window2=None, **_OPTIONS
+        )
+        # QuantStats draws a beta of zero wherever there is none, as before the first full window.
+        line = beta.axes[0].lines[0]
+        line.set_ydata(np.where(line.get_ydata() == 0, np.nan, line.get_ydata()))
+        charts += [
+            Chart(f"Beta to the index {over}", beta, False),
+            Chart(f"Annualised volatility {over}", plots.rolling_volatility(returns, index, **rolling), True),
+            Chart(f"Sharpe ratio {over}", plots.rolling_sharpe(returns, index, **rolling), False),
+            Chart(f"Sortino ratio {over}", plots.rolling_sortino(returns, index, **rolling), False),
+        ]
+    for chart in charts:
+        _restyle(chart)
+    return charts
+
+
+def as_svg(chart: Chart) -> str:
+    """Inline SVG that takes its size and font from the page."""
+    buffer = io.StringIO()
+    with matplotlib.rc_context({"svg.hashsalt": chart.title}):
+        chart.figure.savefig(
+            buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    svg = buffer.getvalue()
+    svg = svg[svg.index("<svg") :]
+    svg = re.sub(r'<style.*?</style>|(?<=<g) id="[^"]*"| xmlns\S*"|font(-family|-size)?: [^;"]*;? ?', "", svg)
+    return re.sub(r"\s+", " ", re.sub(r"(?<=\d\.\d)\d{3,}(?=[ )\"])", "", svg))
+
+
+def _restyle(chart: Chart) -> None:
+    figure, axes = chart.figure, chart.figure.axes[0]
+    colours = {"Portfolio": Style("").colour, "Index": index_style("").colour}
+    for line in list(axes.lines):
+        if line.get_label() in colours:
+            line.set(color=colours[str(line.get_label())], linewidth=1.1, alpha=1)
+        else:
+            # The dashed averages; that of beta counts the false zeros.
+            line.remove()
+    figure.suptitle("")
+    if axes.legend_:
+        axes.legend_.remove()
+    axes.relim()
+    axes.autoscale()
+    axes.margins(x=0)
+    axes.grid(axis="y", color="#e3e7ec")
+    axes.set_axisbelow(True)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1) if chart.percent else ScalarFormatter(useOffset=False))
+    dates = AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(dates)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(dates, show_offset=False))
+    for label in axes.get_xticklabels():
+        label.set(rotation=0, horizontalalignment="center")
+    figure.subplots_adjust(left=0.12, right=0.96, bottom=0.11, top=0.97)

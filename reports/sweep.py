@@ -1,0 +1,128 @@
+"""A sweep's tidy table and its page."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indextrack.core.files import write_atomically
+from indextrack.reports.charts import Axis, Plot, nth_style, shade, value_axis
+from indextrack.reports.formats import MISSING, percent
+from indextrack.reports.output import write_table
+from indextrack.reports.pages import FRONT_PAGE, discard_front_page, render, setting_text
+from indextrack.reports.sweep_grid import Grid, average
+
+_MAPS = {
+    "tracking_error": "Tracking error, a year",
+    "tracking_difference": "Tracking difference, a year",
+    "annual_turnover": "Turnover, a year",
+}
+_CLOSEST_CELLS = 12
+_TICK_GAP = 8
+
+
+def write_sweep(
+    table: pd.DataFrame,
+    folder: str | os.PathLike[str],
+    *,
+    axes: Sequence[str],
+    settings: Mapping[str, Any],
+    warnings: Iterable[str] = (),
+    source: str = "",
+    report: bool = True,
+) -> Path:
+    """Write `sweep.csv` and `index.html`; return `folder`.
+
+    `table` has a row for each cell and a column for each of `axes`, the options that vary; `settings` are
+    the fixed ones. With `report=False` there is no page, and that of an earlier sweep is removed.
+    """
+    folder = Path(folder)
+    page = _render(table.reset_index(drop=True), list(axes), settings, warnings, source) if report else None
+    discard_front_page(folder, "sweep")
+    write_table(folder / "sweep.csv", table)
+    if page is not None:
+        write_atomically(folder / FRONT_PAGE, page)
+    return folder
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """`squares` maps a row's name to its (text, colour) pairs."""
+
+    title: str
+    squares: dict[str, list[tuple[str, str]]]
+
+
+def _render(
+    table: pd.DataFrame, axes: list[str], settings: Mapping[str, Any], warnings: Iterable[str], source: str
+) -> str:
+    cells = table.assign(**{axis: _ordered_names(table[axis]) for axis in axes})
+    finished = cells[cells["status"] == "ok"]
+    grids = []
+    if axes and len(finished):
+        rows = "k" if "k" in axes else min(axes, key=lambda axis: axis == "seed")
+        # Seeds are repeats, not choices: they get a map only when nothing else is left to show.
+        others = [axis for axis in axes if axis != rows]
+        columns: list[str | None] = [*([axis for axis in others if axis != "seed"] or others)]
+        grids = [average(cells, axes, rows, column, list(_MAPS)) for column in columns or [None]]
+    closest = finished.sort_values("tracking_error", kind="stable") if len(finished) else finished
+    periods = finished.reindex(columns=["start", "end"]).apply(pd.to_datetime).drop_duplicates()
+    return render(
+        "sweep",
+        warnings=warnings,
+        axes=axes,
+        settings=settings,
+        source=source,
+        cells=len(cells),
+        periods=periods,
+        closest=closest.head(_CLOSEST_CELLS).to_dict("records"),
+        failed=cells[cells["status"] != "ok"].to_dict("records"),
+        sections=[(grid, _k_plot(grid), [_heat_map(grid, name) for name in _MAPS]) for grid in grids],
+    )
+
+
+def _ordered_names(values: pd.Series) -> pd.Categorical:
+    """An axis as text: numbers in rising order, anything else in the order given."""
+    order = values.sort_values() if pd.api.types.is_numeric_dtype(values) else values
+    return pd.Categorical(list(map(setting_text, values)), list(dict.fromkeys(map(setting_text, order))))
+
+
+def _heat_map(grid: Grid, figure: str) -> HeatMap:
+    means = grid.means[figure]
+    values = means.to_numpy(dtype=float)
+    finite = values[np.isfinite(values)]
+    signed = figure == "tracking_difference"
+    low = 0 if signed or not len(finite) else finite.min()
+    # The floor keeps rounding errors from being painted as differences.
+    strength = (values - low) / max(np.abs(finite - low).max(initial=0), 1e-4)
+    digits = 0 if figure == "annual_turnover" else 2
+
+    def square(row: int, column: int) -> tuple[str, str]:
+        text = percent(values[row, column], digits, signed)
+        if text == MISSING and grid.failed.iloc[row, column]:
+            text = "failed"
+        return text, shade(strength[row, column] * (1 if signed else -1))
+
+    squares = {name: [square(row, n) for n in range(means.shape[1])] for row, name in enumerate(means.index)}
+    return HeatMap(_MAPS[figure], squares)
+
+
+def _k_plot(grid: Grid) -> Plot | None:
+    errors = grid.means["tracking_error"]
+    if grid.rows != "k" or len(errors) < 2:
+        return None
+    errors = errors.set_axis([float(name.replace(",", "")) for name in errors.index]).sort_index()
+    ks = errors.index.to_numpy()
+    ticks = [ks[0]]
+    for k in ks:
+        if 100 * (k - ticks[-1]) / (ks[-1] - ks[0]) >= _TICK_GAP:
+            ticks.append(k)
+    x = Axis(ks[0], ks[-1], [(k, f"{k:g}") for k in ticks])
+    plot = Plot(x, value_axis([0, errors]), x_title="Stocks held, K", level=0)
+    for position, (name, line) in enumerate(errors.items()):
+        plot.line(nth_style(str(name), position, position + 1 if grid.columns else ""), ks, line, dots=True)
+    return plot

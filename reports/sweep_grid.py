@@ -1,0 +1,52 @@
+"""Averaging a sweep onto two of its axes, so that a failed cell favours no square."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Means over the axes in `averaged`, by the values of `rows` and `columns`.
+
+    Attributes:
+        means: figure → rows × columns.
+        failed: rows × columns, True where a square has a failed cell.
+        left_out: the combinations of the averaged axes that are in no mean, because of a failure.
+    """
+
+    rows: str
+    columns: str | None
+    averaged: list[str]
+    means: dict[str, pd.DataFrame]
+    failed: pd.DataFrame
+    left_out: list[str]
+
+
+def average(
+    cells: pd.DataFrame, axes: Sequence[str], rows: str, columns: str | None, figures: Sequence[str]
+) -> Grid:
+    """Every mean covers the same combinations of the other axes, whose values are categorical text.
+
+    A combination that failed in part of a square is left out of every square. If that would leave nothing,
+    the squares with a failure have no mean instead.
+    """
+    averaged = [axis for axis in axes if axis not in (rows, columns)]
+    square = [cells[rows], cells[columns] if columns else pd.Series("", cells.index, dtype="category")]
+    failed = cells["status"] != "ok"
+    combination = pd.Series(
+        [", ".join(f"{axis} {cell[axis]}" for axis in averaged) for cell in cells.to_dict("records")],
+        cells.index,
+    )
+    left_out = combination[failed & ~failed.groupby(square).transform("all")].unique().tolist()
+    if combination[~failed].isin(left_out).all():
+        left_out = []
+    kept = ~combination.isin(left_out)
+
+    def mean(figure: str) -> pd.DataFrame:
+        values = cells[figure].astype(float).mask(failed)[kept]
+        return values.groupby([key[kept] for key in square], observed=False).mean(skipna=False).unstack()
+
+    any_failed = (failed.groupby(square, observed=False).sum() > 0).unstack()
+    return Grid(rows, columns, averaged, {figure: mean(figure) for figure in figures}, any_failed, left_out)

@@ -1,0 +1,56 @@
+"""One run's page: our tracking section, then QuantStats' tables and charts."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from indextrack.core.files import write_atomically
+from indextrack.reports import performance, run_charts
+from indextrack.reports.charts import Style, index_style
+from indextrack.reports.output import final_holdings, first_fit
+from indextrack.reports.pages import render
+from indextrack.reports.performance import Record
+from indextrack.strategies.result import Result
+
+
+def tearsheet(result: Result, path: str | os.PathLike[str]) -> Path:
+    """Write the tearsheet, one file that needs no network, and return its path."""
+    return write_atomically(Path(path), render_tearsheet(result))
+
+
+def quantstats_part(record: Record) -> dict[str, Any]:
+    """The slow part of the page. What goes in and comes out is small, so a worker process can do it."""
+    if record.obstacle:
+        return {"obstacle": record.obstacle}
+    from indextrack.reports.performance_charts import as_svg, draw
+    from indextrack.reports.quantstats_guard import quantstats
+
+    with quantstats() as library:
+        return {
+            "obstacle": None,
+            "metrics": performance.metric_groups(library.stats, record),
+            "years": performance.calendar_years(library.stats, record),
+            "months": performance.calendar_months(library.stats, record),
+            "drawdowns": performance.worst_drawdowns(library.stats, record),
+            "charts": [(chart.title, as_svg(chart)) for chart in draw(library.plots, record)],
+        }
+
+
+def render_tearsheet(result: Result, quantstats: dict[str, Any] | None = None) -> str:
+    """The page as text. `quantstats` is its `quantstats_part`, if that is at hand."""
+    style = Style("Portfolio")
+    panels = [("", [run_charts.Run(result, style)])]
+    return render(
+        "tearsheet",
+        warnings=result.warnings,
+        result=result,
+        style=style,
+        index_style=index_style(result.index_name),
+        in_sample=first_fit(result),
+        holdings=final_holdings(result),
+        timeline=run_charts.timeline(result),
+        gap=run_charts.gap_plots(panels),
+        rolling_error=run_charts.rolling_error_plots(panels),
+        rolling_bars=run_charts.rolling_bars(result.bars_per_year),
+        quantstats=quantstats or quantstats_part(Record.of(result)),
+    )

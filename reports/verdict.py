@@ -1,0 +1,165 @@
+"""The answer to "hold or rebalance?" in plain sentences."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from indextrack.core.bootstrap import MIN_BARS
+from indextrack.reports import study as studies
+from indextrack.reports.differences import Difference, Estimate, holds, model_of
+from indextrack.reports.formats import counted, number, percent, points, span
+from indextrack.strategies.result import Result
+
+EVIDENCE = {
+    "clear": "more than noise",
+    "suggestive": "suggestive, not conclusive",
+    "noise": "within noise",
+    "identical": "identical",
+    "too_short": "too short to tell",
+}
+
+
+def sentences(runs: Sequence[Result], found: Sequence[Difference], study: pd.DataFrame | None) -> list[str]:
+    """The headline, then a short paragraph for each finding, then how far one may lean on them."""
+    if not found:
+        return [*_alone(runs[0]), _reach(runs[0], [], study)]
+    rebalancing = [difference for difference in found if difference.kind == "rebalancing"]
+    families: dict[Result, list[Difference]] = {}
+    for difference in rebalancing:
+        families.setdefault(difference.baseline, []).append(difference)
+    closest = [min(family, key=lambda d: d.run.tracking_error) for family in families.values()]
+    lines = [_headline(rebalancing) if rebalancing else _ranking(runs, found)]
+    for best in closest:
+        lines += _against_holding(best, len(families[best.baseline]), name_model=len(families) > 1)
+    if models := [difference for difference in found if difference.kind == "model"]:
+        lines += _models(models)
+    elif not rebalancing:
+        lines += [f"{_quoted(d.run)} against {_quoted(d.baseline)}: {_errors(d)}." for d in found]
+    return [*lines, _reach(runs[0], closest, study)]
+
+
+def _alone(run: Result) -> list[str]:
+    if math.isnan(run.tracking_error):
+        return ["There is too little history to measure tracking."]
+    subject = "Held without rebalancing, the portfolio" if holds(run) else f"The run {_quoted(run)}"
+    return [
+        f"{subject} followed {run.index_name} with a tracking error of {percent(run.tracking_error)} a year.",
+        f"After costs it returned {percent(run.total_return)} against the index's "
+        f"{percent(run.index_return)}, and its worst gap was {percent(run.worst_gap, signed=True)}. "
+        "There is no second run to compare it with.",
+    ]
+
+
+def _headline(found: Sequence[Difference]) -> str:
+    index = found[0].run.index_name
+    errors = [difference.tracking_error for difference in found]
+    evidence = {error.evidence for error in errors}
+    if "too_short" in evidence:
+        return f"The record is too short to choose between holding and rebalancing: that takes {MIN_BARS + 1} bars."
+    if evidence == {"identical"}:
+        return "Rebalancing made no difference: every rule gave the same returns as holding."
+    for grade, hedge in (("clear", "tracked"), ("suggestive", "may have tracked")):
+        closer = sum(error.evidence == grade and error.difference < 0 for error in errors)
+        further = sum(error.evidence == grade and error.difference > 0 for error in errors)
+        if closer and further:
+            return (
+                f"It depends on the run: rebalancing {hedge} {index} more closely than holding in {closer} "
+                f"of {len(errors)} comparisons, and less closely in {further}."
+            )
+        if count := closer or further:
+            winner, loser = ("Rebalancing", "holding") if closer else ("Holding", "rebalancing")
+            share = f" in {count} of {len(errors)} comparisons" if count < len(errors) else ""
+            doubt = "" if grade == "clear" else ", but the evidence is not conclusive"
+            return f"{winner} {hedge} {index} more closely than {loser}{share}{doubt}."
+    return f"No clear winner: holding and rebalancing tracked {index} within noise of each other."
+
+
+def _ranking(runs: Sequence[Result], found: Sequence[Difference]) -> str:
+    if found[0].tracking_error.evidence == "too_short":
+        return f"The record is too short to choose between these runs: that takes {MIN_BARS + 1} bars."
+    best = min(runs, key=lambda run: run.tracking_error)
+    clear = any(d.tracking_error.evidence == "clear" for d in found if best in (d.run, d.baseline))
+    doubt = "" if clear else ", but no lead of its is clearly more than noise"
+    return f"{_quoted(best)} had the lowest tracking error to {best.index_name}, {percent(best.tracking_error)} a year{doubt}."
+
+
+def _against_holding(best: Difference, rules: int, name_model: bool) -> list[str]:
+    run, held = best.run, best.baseline
+    if best.tracking_error.evidence == "identical" and rules == 1 or math.isnan(run.tracking_error):
+        return []
+    opening = f"With the {model_of(run)} model, holding" if name_model and model_of(run) else "Holding"
+    choice = f", the closest of {rules} rules," if rules > 1 else ""
+    gain = best.tracking_difference
+    tracking = (
+        f"{opening} had a tracking error of {percent(held.tracking_error)} a year, and rebalancing "
+        f"({run.settings.get('rebalance', run.label)}){choice} had {percent(run.tracking_error)}: "
+        f"a change of {_change(best.tracking_error)}."
+    )
+    money = (
+        f"That rule cost {number(run.costs, 0)} in trading against {number(held.costs, 0)}, and after costs "
+        f"changed the annual return by {_change(gain)}."
+    )
+    return [f"{tracking} {money}"] if name_model else [tracking, money]
+
+
+def _models(found: Sequence[Difference]) -> list[str]:
+    matches: dict[tuple[str, str], list[Difference]] = {}
+    for difference in found:
+        names = (model_of(difference.run) or "custom", model_of(difference.baseline) or "custom")
+        matches.setdefault(names, []).append(difference)
+    lines = []
+    for (model, baseline), group in matches.items():
+        opening = f"The {model} model against the {baseline} model:"
+        if len(group) == 1:
+            lines.append(f"{opening} {_errors(group[0])}.")
+            continue
+        outcomes = []
+        for word, sign in (("lower", -1), ("higher", 1)):
+            side = [d.tracking_error for d in group if sign * d.tracking_error.difference > 0]
+            if side:
+                clear = sum(error.evidence == "clear" for error in side) or "none"
+                outcomes.append(
+                    f"{word} under {len(side)} of {len(group)} rules ({clear} clearly more than noise)"
+                )
+        lines.append(f"{opening} its tracking error was {' and '.join(outcomes) or 'no different'}.")
+    return lines
+
+
+def _reach(run: Result, closest: Sequence[Difference], study: pd.DataFrame | None) -> str:
+    length = span(len(run.values) - 1, run.bars_per_year)
+    caution = f"This is one start date and {length} of history: one anecdote"
+    if study is None or study.empty:
+        return f"{caution}. A rolling study (--starts) shows whether other start dates agree."
+    age = studies.horizon(study)
+    counts = []
+    for best in closest:
+        errors = studies.errors_at(study, age, [best.run.label, best.baseline.label])
+        if len(errors):
+            wins = int((errors[best.run.label] < errors[best.baseline.label] - 1e-12).sum())
+            counts.append(
+                f"{_quoted(best.run)} tracked more closely than holding from {wins} of {len(errors)}"
+            )
+    if not counts:
+        return f"{caution}. The rolling study shows {counted(study['start'].nunique(), 'start date')}."
+    return (
+        f"{caution}. In the rolling study, over the first {counted(age, 'year')}, {' and '.join(counts)} "
+        "start dates; their periods can overlap, so they are not independent trials."
+    )
+
+
+def _errors(difference: Difference) -> str:
+    return (
+        f"a tracking error of {percent(difference.run.tracking_error)} against "
+        f"{percent(difference.baseline.tracking_error)}, a change of {_change(difference.tracking_error)}"
+    )
+
+
+def _change(estimate: Estimate) -> str:
+    known = estimate.evidence not in ("identical", "too_short")
+    interval = f"95% interval {points(estimate.low)} to {points(estimate.high)}; " if known else ""
+    return f"{points(estimate.difference)} points ({interval}{EVIDENCE[estimate.evidence]})"
+
+
+def _quoted(run: Result) -> str:
+    return f'"{run.label}"'
