@@ -14,11 +14,13 @@ from indextrack.optimizers.compliance import breaches
 from indextrack.optimizers.feasibility import feasible_limits
 from indextrack.optimizers.galb import Galb
 from indextrack.optimizers.mandate import Mandate, minds_turnover
+from indextrack.optimizers.milp import Milp
 from indextrack.optimizers.models import CapWeightedModel, HoldModel
+from indextrack.optimizers.paper_galb import PaperGalb
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 
 # Exact types: a subclass may do anything.
-_OURS = (Galb,)
+_OURS = (Galb, Milp, PaperGalb)
 
 # What a solver leaves of a weight that it meant to be zero.
 _DUST = 1e-12
@@ -61,7 +63,7 @@ def solve_key(optimizer: Optimizer, window: Window, mandate: Mandate) -> str | N
     model = optimizer.model  # type: ignore[attr-defined]
     holdings = sorted((asset, float(weight)) for asset, weight in window.holdings.items() if weight)
     # The solvers and models that refuse turnover rules refuse them at a first formation too.
-    if not holdings and not isinstance(model, CapWeightedModel):
+    if not holdings and not isinstance(model, CapWeightedModel) and not isinstance(optimizer, PaperGalb):
         mandate = replace(mandate, max_turnover=None, turnover_penalty=0.0)
     facts = (
         optimizer,

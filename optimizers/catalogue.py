@@ -1,0 +1,53 @@
+"""The models and solvers under the names that options and reports use."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from indextrack.core.checks import check_choice
+from indextrack.optimizers.galb import Galb
+from indextrack.optimizers.milp import Milp
+from indextrack.optimizers.models import (
+    HoldModel,
+    MadModel,
+    RobustModel,
+    RobustSimilarityModel,
+    SimilarityModel,
+)
+from indextrack.optimizers.paper_galb import PaperGalb
+from indextrack.optimizers.portfolio import Optimizer
+
+MODELS: dict[str, Any] = {
+    "robust": RobustModel,
+    "mad": MadModel,
+    "similarity": SimilarityModel,
+    "robust-similarity": RobustSimilarityModel,
+    "hold": HoldModel,
+}
+SOLVERS: dict[str, Any] = {"galb": Galb, "galb-paper": PaperGalb, "milp": Milp}
+
+
+def build_optimizer(model: str, solver: str, options: Mapping[str, Any]) -> Optimizer:
+    """The model and the solver each take those of `options` that they have and that are not None."""
+    check_choice(model, "--model", MODELS)
+    check_choice(solver, "--solver", SOLVERS)
+
+    def taken_by(kind: Any) -> dict[str, Any]:
+        names = [field.name for field in fields(kind) if field.name != "model"]
+        return {name: options[name] for name in names if options.get(name) is not None}
+
+    return SOLVERS[solver](MODELS[model](**taken_by(MODELS[model])), **taken_by(SOLVERS[solver]))
+
+
+def describe_optimizer(optimizer: Any) -> dict[str, Any]:
+    """The options that would build `optimizer`; for a user's own, just its class's name."""
+    solver = _name_of(optimizer, SOLVERS)
+    if solver is None:
+        return {"optimizer": type(optimizer).__name__}
+    options = {f.name: getattr(part, f.name) for part in (optimizer.model, optimizer) for f in fields(part)}
+    del options["model"]
+    return {"model": _name_of(optimizer.model, MODELS), "solver": solver, **options}
+
+
+def _name_of(part: object, catalogue: Mapping[str, Any]) -> str | None:
+    return next((name for name, kind in catalogue.items() if type(part) is kind), None)
