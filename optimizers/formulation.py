@@ -13,6 +13,7 @@ from indextrack.core.window import Window
 from indextrack.optimizers.blas import one_blas_thread
 from indextrack.optimizers.correlation import BLOCK_WEEKS, block_length, correlation, correlation_deviation
 from indextrack.optimizers.feasibility import every_set_is_feasible, feasible_limits
+from indextrack.optimizers.heuristic import seconds_to_load_search
 from indextrack.optimizers.hold import hold_term
 from indextrack.optimizers.mandate import Mandate, minds_turnover
 from indextrack.optimizers.models import (
@@ -49,8 +50,10 @@ class Formulation:
     warnings: tuple[str, ...] = ()
 
     def seconds_left(self, time_limit: float | None) -> float | None:
-        """What estimation and the work so far have left of `time_limit`; always enough to start."""
-        return None if time_limit is None else max(time_limit - (time.perf_counter() - self.started), 1e-3)
+        """What the work so far has left of `time_limit`, but a quarter of it however slow that was."""
+        if time_limit is None:
+            return None
+        return max(time_limit - (time.perf_counter() - self.started), time_limit / 4)
 
     def portfolio(
         self, chosen: Ints, weights: Floats, status: Status, bound: float | None = None
@@ -85,7 +88,6 @@ def formulate(model: Model, window: Window, mandate: Mandate) -> Formulation:
             f"Use a --window of {FEWEST_RETURNS} or more."
         )
     limits = feasible_limits(mandate, window)
-    psi, proved = None, False
     warnings: tuple[str, ...] = ()
     if isinstance(model, HoldModel):
         with one_blas_thread():
@@ -95,10 +97,9 @@ def formulate(model: Model, window: Window, mandate: Mandate) -> Formulation:
         problem = Problem(limits, absolute=AbsoluteTerm(window.returns, window.index_returns, 1.0))
     elif isinstance(model, RobustModel):
         similarity, warnings = _similarity_term(window, model.gamma)
-        psi, proved = best_similarity(similarity.correlation, mandate.k)
         xi = WEEKLY_XI * math.sqrt(window.bars_per_year / 52)
         absolute = AbsoluteTerm(window.returns, window.index_returns, xi)
-        problem = Problem(limits, absolute=absolute, similarity=replace(similarity, scale=1 / psi))
+        problem = Problem(limits, absolute=absolute, similarity=similarity)
     else:
         _refuse_rules_on_weights(mandate, limits)
         gamma = 0 if isinstance(model, SimilarityModel) else model.gamma
@@ -106,6 +107,11 @@ def formulate(model: Model, window: Window, mandate: Mandate) -> Formulation:
         problem = Problem(limits, similarity=similarity)
     if mandate.turnover_penalty and limits.held.any():
         problem = replace(problem, turnover_cost=mandate.turnover_penalty * _typical_tracking_term(problem))
+    started += seconds_to_load_search()
+    psi, proved = None, False
+    if problem.absolute and problem.similarity:
+        psi, proved = best_similarity(problem.similarity.correlation, mandate.k)
+        problem = replace(problem, similarity=replace(problem.similarity, scale=1 / psi))
     return Formulation(model, window, problem, started, psi, proved, warnings)
 
 

@@ -1,9 +1,10 @@
 """The default solver: a compiled genetic algorithm with local branching."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from indextrack.core.window import Window
 from indextrack.optimizers.formulation import formulate
+from indextrack.optimizers.heuristic import search_feasible
 from indextrack.optimizers.mandate import Mandate
 from indextrack.optimizers.models import Model, RobustModel
 from indextrack.optimizers.portfolio import Portfolio, Status
@@ -30,10 +31,9 @@ class Galb:
         settle(self, effort=positive(self.effort, "The effort"))
 
     def optimize(self, window: Window, mandate: Mandate) -> Portfolio:
-        from indextrack.optimizers.search.galb import search
-
         formulation = formulate(self.model, window, mandate)
         seconds = formulation.seconds_left(self.time_limit)
-        found = search(formulation.problem, seed=self.seed, time_limit=seconds, effort=self.effort)
+        found, warnings = search_feasible(formulation.problem, self.seed, seconds, self.effort)
         status: Status = "optimal" if found.proved else "time_limit" if found.timed_out else "feasible"
-        return formulation.portfolio(found.chosen, found.weights, status)
+        portfolio = formulation.portfolio(found.chosen, found.weights, status)
+        return replace(portfolio, warnings=portfolio.warnings + warnings)

@@ -7,6 +7,7 @@ import numpy as np
 from indextrack.core.errors import SettingsError
 from indextrack.core.window import Window
 from indextrack.optimizers.formulation import formulate
+from indextrack.optimizers.heuristic import search_feasible
 from indextrack.optimizers.highs_process import HighsProcess, deadline_in
 from indextrack.optimizers.mandate import Mandate
 from indextrack.optimizers.milp_job import Job, objective_unit, refuse_if_too_large
@@ -41,13 +42,11 @@ class Milp:
 
     def optimize(self, window: Window, mandate: Mandate) -> Portfolio:
         refuse_if_too_large(self.model, window, "milp")
-        from indextrack.optimizers.search.galb import search
-
         formulation = formulate(self.model, window, mandate)
         problem = formulation.problem
         with HighsProcess() as highs:  # It loads Pyomo while the heuristic runs.
             seconds = formulation.seconds_left(self.time_limit)
-            found = search(problem, seed=self.seed, time_limit=seconds and seconds / 2)
+            found, _ = search_feasible(problem, self.seed, seconds and seconds / 2)
             best = found.chosen, found.weights
             deadline = deadline_in(formulation.seconds_left(self.time_limit))
             answer = highs.run(Job(problem=problem, start=best, seed=self.seed, deadline=deadline))

@@ -1,0 +1,47 @@
+"""The compiled search, as the solvers use it. Importing it is slow, so it is loaded on first use."""
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from indextrack.core.errors import MandateError
+from indextrack.optimizers.feasibility import least_turnover_portfolio
+from indextrack.optimizers.problem import Problem
+
+if TYPE_CHECKING:
+    from indextrack.optimizers.search.galb import Found
+
+FALLBACK_WARNING = (
+    "The search found no set of assets within the mandate, so an exact check chose one without regard to "
+    "tracking. Loosen the mandate, or raise --effort or --time-limit."
+)
+
+
+def seconds_to_load_search() -> float:
+    """Load or compile the search. That is no part of any solve, so the caller takes it off its clock."""
+    started = time.perf_counter()
+    from indextrack.optimizers.search.galb import load_kernels
+
+    load_kernels()
+    return time.perf_counter() - started
+
+
+def search_feasible(
+    problem: Problem, seed: int, time_limit: float | None, effort: float = 1.0
+) -> tuple["Found", tuple[str, ...]]:
+    """Search a problem that is known to be feasible, and so never give up on it. Also returns warnings."""
+    from indextrack.optimizers.search.galb import search
+
+    started = time.perf_counter()
+    try:
+        return search(problem, seed=seed, time_limit=time_limit, effort=effort), ()
+    except MandateError:
+        timed_out = time_limit is not None and time.perf_counter() - started >= time_limit
+        witness = least_turnover_portfolio(problem.limits)
+        if witness is None:
+            raise
+    only = np.isin(np.arange(len(problem.limits.allowed)), witness[0])
+    found = search(replace(problem, limits=replace(problem.limits, allowed=only)))
+    return replace(found, proved=False, timed_out=timed_out), (FALLBACK_WARNING,)
