@@ -3,6 +3,7 @@
 Positions are percentages of the plot and only the lines stretch, so text keeps its size at any width.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -19,7 +20,10 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DASHES = ("", "7 3", "2 3", "9 3 2 3")
 _MOST_TICKS = 5
 _MOST_POINTS = 1000
-_TAG_HEIGHT = 7.5
+_PHONE_PLOT = (290, 200)
+_TAG_PIXELS = 18
+_TAG_HEIGHT = 100 * _TAG_PIXELS / _PHONE_PLOT[1]
+_NUDGES = sorted(itertools.product((0, 20, 40, -20), (0, -20, 20, -40)), key=lambda step: math.hypot(*step))
 _DATE_STEPS = (
     *((f"{days}D", "%d %b") for days in (1, 2, 7, 14)),
     *((f"{months}MS", "%b %Y") for months in (1, 2, 3, 6)),
@@ -59,15 +63,18 @@ class Axis:
         return 100 * (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
 
 
-def value_axis(values: Iterable[ArrayLike], *, unit: str = "%", signed: bool = False) -> Axis:
-    """Round ticks that enclose all the finite `values`. With the unit `%` they are fractions."""
+def value_axis(values: Iterable[ArrayLike], *, unit: str = "%", signed: bool = False, most: int = 6) -> Axis:
+    """Round ticks that enclose all the finite `values`. With the unit `%` they are fractions.
+
+    The values span at most `most` steps.
+    """
     scale = 100 if unit == "%" else 1
     every = np.concatenate([np.ravel(part) for part in values]).astype(float) * scale
     finite = every[np.isfinite(every)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0, 0)
     if high - low < 1e-6:
         high = low + 1
-    rough = (high - low) / _MOST_TICKS
+    rough = (high - low) / most
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(size * power for size in (1, 2, 5, 10) if size * power >= rough)
     first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
@@ -97,12 +104,20 @@ class Mark:
     x: float
     y: float
     note: str = ""
+    nudge: tuple[int, int] = (0, 0)
+
+    def covers(self, other: "Mark") -> bool:
+        """Whether the two tags would overlap on a phone."""
+        apart = np.array([self.x - other.x, self.y - other.y]) * _PHONE_PLOT / 100
+        return math.hypot(*(apart + self.nudge - other.nudge)) < _TAG_PIXELS
 
 
 class Plot:
     """Lines, bands and marks on two axes. Paths are in a box of 1000 by 1000."""
 
-    def __init__(self, x: Axis, y: Axis, *, title: str = "", x_title: str = "", level: float | None = None):
+    def __init__(
+        self, x: Axis, y: Axis, *, title: str = "", x_title: str = "", level: float | None = None
+    ) -> None:
         self.x, self.y, self.title, self.x_title, self.level = x, y, title, x_title, level
         self.lines: list[tuple[Style, str]] = []
         self.bands: list[tuple[Style, str]] = []
@@ -125,7 +140,10 @@ class Plot:
         self.bands.append((style, path(np.r_[across, across[::-1]], down) + "Z"))
 
     def mark(self, style: Style, x: float, y: float, note: str) -> None:
-        self.marks.append(Mark(style, self.x.at(x), 100 - self.y.at(y), note))
+        """A tag on the point, or tied to it by a short line if another tag is in the way."""
+        choices = [Mark(style, self.x.at(x), 100 - self.y.at(y), note, nudge) for nudge in _NUDGES]
+        free = (mark for mark in choices if not any(mark.covers(other) for other in self.marks))
+        self.marks.append(next(free, choices[0]))
 
     @property
     def tags(self) -> list[Mark]:

@@ -22,6 +22,8 @@ from indextrack.reports.verdict import sentences
 from indextrack.strategies.result import Comparison, Result
 
 _LONGEST_NAME = 60
+# Starting a worker costs as much as drawing a few tearsheets.
+_WORTH_WORKERS = 4
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
 
 
@@ -107,6 +109,8 @@ def _tearsheets(runs: Sequence[Result], jobs: int | None) -> dict[Result, str]:
     pages: dict[Result, str] = {}
     task = "Drawing tearsheets"
     report_progress(task, 0, len(runs))
+    if jobs is None and len(runs) < _WORTH_WORKERS:
+        jobs = 1
     parts: Any = run_in_processes(quantstats_part, [Record.of(run) for run in runs], jobs=jobs)
     with closing(parts):
         for position, part in parts:

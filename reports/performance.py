@@ -16,7 +16,14 @@ from indextrack.strategies.result import Result
 MIN_RETURNS = 5
 
 _WORST_DRAWDOWNS = 5
-_RECENT_MONTHS = {"3 months": 3, "6 months": 6, "year": 12, "3 years": 36, "5 years": 60, "10 years": 120}
+_RECENT_MONTHS = {
+    "3 months": 3,
+    "6 months": 6,
+    "12 months": 12,
+    "3 years": 36,
+    "5 years": 60,
+    "10 years": 120,
+}
 
 Row = tuple[str, str, str]
 
@@ -111,7 +118,7 @@ def metric_groups(stats: Any, record: Record) -> dict[str, list[Row]]:
                 for name, period in periods.items()
                 for word, extreme in (("Best", stats.best), ("Worst", stats.worst))
             ),
-            row(f"Winning {bar}s", lambda r: stats.win_rate(r) if r.any() else np.nan),
+            row(f"Winning {bar}s", lambda r: stats.win_rate(r.iloc[1:]) if r.iloc[1:].any() else np.nan),
         ],
     }
     if all(series.std() > 0 for series in record.pair):

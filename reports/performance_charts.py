@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import MaxNLocator
 
 from indextrack.reports.charts import Style, index_style
 from indextrack.reports.formats import span
@@ -18,7 +18,8 @@ from indextrack.reports.run_charts import rolling_bars
 
 _FONT = "DejaVu Sans"
 _OPTIONS = {"figsize": (5.2, 3.0), "fontname": _FONT, "subtitle": False, "ylabel": "", "show": False}
-_STYLE = {
+_STYLE: dict[Any, Any] = {
+    "timezone": "UTC",
     "font.size": 11,
     "svg.fonttype": "none",
     "path.simplify_threshold": 0.3,
@@ -97,10 +98,13 @@ def _restyle(chart: Chart) -> None:
     axes.grid(axis="y", color="#e3e7ec")
     axes.set_axisbelow(True)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1) if chart.percent else ScalarFormatter(useOffset=False))
+    scale, unit = (100, "%") if chart.percent else (1, "")
+    axes.yaxis.set_major_formatter(
+        lambda value, _: f"{round(scale * value, 8) + 0:g}{unit}".replace("-", "−")
+    )
     dates = AutoDateLocator(minticks=3, maxticks=7)
     axes.xaxis.set_major_locator(dates)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(dates, show_offset=False))
     for label in axes.get_xticklabels():
         label.set(rotation=0, horizontalalignment="center")
-    figure.subplots_adjust(left=0.12, right=0.96, bottom=0.11, top=0.97)
+    figure.subplots_adjust(left=0.11, right=0.96, bottom=0.11, top=0.97)

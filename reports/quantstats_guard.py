@@ -28,7 +28,7 @@ def quantstats() -> Iterator[Any]:
 
 
 def _imported() -> Any:
-    """On import QuantStats runs `%matplotlib inline` in a notebook, and seaborn redefines "r", "g" and "b"."""
+    """On import QuantStats runs `%matplotlib inline` in a notebook, and seaborn redefines colours."""
     colours = get_named_colors_mapping()
     letters = {letter: colours[letter] for letter in "bgrcmyk"}
     with patch.object(builtins, "get_ipython", lambda: None, create=True):
@@ -39,7 +39,7 @@ def _imported() -> Any:
 
 
 class _UnfittedFigure(Figure):
-    def tight_layout(self, **_: Any) -> None:  # type: ignore[override]
+    def tight_layout(self, **_: Any) -> None:
         """Fitting the layout would double the time, and the margins are set afterwards anyway."""
 
 

@@ -85,9 +85,11 @@ def _time_plots(
 def cost_plot(runs: Sequence[Run]) -> Plot:
     """Tracking error against all costs as a share of the starting value."""
     costs = [run.result.costs / run.result.starting_value for run in runs]
-    errors = [run.result.tracking_error for run in runs]
+    errors = np.array([run.result.tracking_error for run in runs])
     plot = Plot(
-        value_axis([0, costs]), value_axis([0, errors]), x_title="All costs, as a share of the starting value"
+        value_axis([0, costs], most=4),
+        value_axis([errors * 0.95, errors * 1.05]),
+        x_title="All costs, as a share of the starting value",
     )
     for run, cost, error in zip(runs, costs, errors, strict=True):
         if math.isfinite(error):
@@ -103,7 +105,7 @@ def fit_bars(runs: Sequence[Run]) -> tuple[Axis, list[Bar]]:
         after = run.result.tracking_error
         if fits and math.isfinite(after + (fitted := float(np.mean(fits)))):
             bars.append(Bar(run.style, fitted, after, after, f"{percent(fitted)} → {percent(after)}"))
-    return value_axis([0, *((bar.start, bar.end) for bar in bars)]), bars
+    return value_axis([0, *((bar.start, bar.end) for bar in bars)], most=4), bars
 
 
 @dataclass(frozen=True)

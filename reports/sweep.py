@@ -43,7 +43,8 @@ def write_sweep(
     folder = Path(folder)
     page = _render(table.reset_index(drop=True), list(axes), settings, warnings, source) if report else None
     discard_front_page(folder, "sweep")
-    write_table(folder / "sweep.csv", table)
+    # A failed cell's NaN would turn every count into a float.
+    write_table(folder / "sweep.csv", table.astype({"trades": "Int64"}))
     if page is not None:
         write_atomically(folder / FRONT_PAGE, page)
     return folder
@@ -113,9 +114,10 @@ def _heat_map(grid: Grid, figure: str) -> HeatMap:
 
 def _k_plot(grid: Grid) -> Plot | None:
     errors = grid.means["tracking_error"]
+    errors = errors.set_axis(pd.to_numeric(list(errors.index), errors="coerce"))
+    errors = errors[errors.index.notna()].sort_index()
     if grid.rows != "k" or len(errors) < 2:
         return None
-    errors = errors.set_axis([float(name.replace(",", "")) for name in errors.index]).sort_index()
     ks = errors.index.to_numpy()
     ticks = [ks[0]]
     for k in ks:
@@ -124,5 +126,6 @@ def _k_plot(grid: Grid) -> Plot | None:
     x = Axis(ks[0], ks[-1], [(k, f"{k:g}") for k in ticks])
     plot = Plot(x, value_axis([0, errors]), x_title="Stocks held, K", level=0)
     for position, (name, line) in enumerate(errors.items()):
-        plot.line(nth_style(str(name), position, position + 1 if grid.columns else ""), ks, line, dots=True)
+        title, tag = (f"{grid.columns} {name}", position + 1) if grid.columns else ("Tracking error", "")
+        plot.line(nth_style(title, position, tag), ks, line, dots=True)
     return plot

@@ -14,6 +14,7 @@ class Grid:
         means: figure → rows × columns.
         failed: rows × columns, True where a square has a failed cell.
         left_out: the combinations of the averaged axes that are in no mean, because of a failure.
+        uneven: whether some squares were never run with combinations that others were.
     """
 
     rows: str
@@ -22,6 +23,7 @@ class Grid:
     means: dict[str, pd.DataFrame]
     failed: pd.DataFrame
     left_out: list[str]
+    uneven: bool
 
 
 def average(
@@ -49,4 +51,6 @@ def average(
         return values.groupby([key[kept] for key in square], observed=False).mean(skipna=False).unstack()
 
     any_failed = (failed.groupby(square, observed=False).sum() > 0).unstack()
-    return Grid(rows, columns, averaged, {figure: mean(figure) for figure in figures}, any_failed, left_out)
+    uneven = bool((combination.groupby(square).nunique() < combination.nunique()).any())
+    means = {figure: mean(figure) for figure in figures}
+    return Grid(rows, columns, averaged, means, any_failed, left_out, uneven)

@@ -18,6 +18,8 @@ EVIDENCE = {
     "identical": "identical",
     "too_short": "too short to tell",
 }
+_TRIGGERS = {"drift": "drift", "te": "tracking error"}
+_TOO_SHORT = f"The record is too short to choose between these runs: that takes {MIN_BARS + 1} bars."
 
 
 def sentences(runs: Sequence[Result], found: Sequence[Difference], study: pd.DataFrame | None) -> list[str]:
@@ -56,7 +58,7 @@ def _headline(found: Sequence[Difference]) -> str:
     errors = [difference.tracking_error for difference in found]
     evidence = {error.evidence for error in errors}
     if "too_short" in evidence:
-        return f"The record is too short to choose between holding and rebalancing: that takes {MIN_BARS + 1} bars."
+        return _TOO_SHORT
     if evidence == {"identical"}:
         return "Rebalancing made no difference: every rule gave the same returns as holding."
     for grade, hedge in (("clear", "tracked"), ("suggestive", "may have tracked")):
@@ -77,28 +79,27 @@ def _headline(found: Sequence[Difference]) -> str:
 
 def _ranking(runs: Sequence[Result], found: Sequence[Difference]) -> str:
     if found[0].tracking_error.evidence == "too_short":
-        return f"The record is too short to choose between these runs: that takes {MIN_BARS + 1} bars."
+        return _TOO_SHORT
     best = min(runs, key=lambda run: run.tracking_error)
-    clear = any(d.tracking_error.evidence == "clear" for d in found if best in (d.run, d.baseline))
-    doubt = "" if clear else ", but no lead of its is clearly more than noise"
-    return f"{_quoted(best)} had the lowest tracking error to {best.index_name}, {percent(best.tracking_error)} a year{doubt}."
+    beaten = [d for d in found if best in (d.run, d.baseline) and d.tracking_error.evidence == "clear"]
+    doubt = "" if len(beaten) == len(runs) - 1 else ", but its lead could be noise"
+    return f"{_quoted(best)} tracked {best.index_name} most closely{doubt}."
 
 
 def _against_holding(best: Difference, rules: int, name_model: bool) -> list[str]:
     run, held = best.run, best.baseline
-    if best.tracking_error.evidence == "identical" and rules == 1 or math.isnan(run.tracking_error):
+    if math.isnan(run.tracking_error):
         return []
     opening = f"With the {model_of(run)} model, holding" if name_model and model_of(run) else "Holding"
     choice = f", the closest of {rules} rules," if rules > 1 else ""
-    gain = best.tracking_difference
     tracking = (
         f"{opening} had a tracking error of {percent(held.tracking_error)} a year, and rebalancing "
-        f"({run.settings.get('rebalance', run.label)}){choice} had {percent(run.tracking_error)}: "
+        f"{_when(run)}{choice} had {percent(run.tracking_error)}: "
         f"a change of {_change(best.tracking_error)}."
     )
     money = (
-        f"That rule cost {number(run.costs, 0)} in trading against {number(held.costs, 0)}, and after costs "
-        f"changed the annual return by {_change(gain)}."
+        f"That rule cost {number(run.costs, 0)} in trading against {number(held.costs, 0)}; its annual "
+        f"return after costs differed by {_change(best.tracking_difference)}."
     )
     return [f"{tracking} {money}"] if name_model else [tracking, money]
 
@@ -138,13 +139,13 @@ def _reach(run: Result, closest: Sequence[Difference], study: pd.DataFrame | Non
         if len(errors):
             wins = int((errors[best.run.label] < errors[best.baseline.label] - 1e-12).sum())
             counts.append(
-                f"{_quoted(best.run)} tracked more closely than holding from {wins} of {len(errors)}"
+                f"{_quoted(best.run)} was closer than holding from {wins} of {len(errors)} start dates"
             )
     if not counts:
         return f"{caution}. The rolling study shows {counted(study['start'].nunique(), 'start date')}."
     return (
-        f"{caution}. In the rolling study, over the first {counted(age, 'year')}, {' and '.join(counts)} "
-        "start dates; their periods can overlap, so they are not independent trials."
+        f"{caution}. In the rolling study, over the first {counted(age, 'year')}, {' and '.join(counts)}. "
+        "Those periods can overlap, so they are not independent trials."
     )
 
 
@@ -159,6 +160,17 @@ def _change(estimate: Estimate) -> str:
     known = estimate.evidence not in ("identical", "too_short")
     interval = f"95% interval {points(estimate.low)} to {points(estimate.high)}; " if known else ""
     return f"{points(estimate.difference)} points ({interval}{EVIDENCE[estimate.evidence]})"
+
+
+def _when(run: Result) -> str:
+    """A rule in words that can follow "rebalancing"."""
+    rule = str(run.settings.get("rebalance", run.label))
+    kind, _, limit = rule.partition(":")
+    if rule.isdigit():
+        return f"every {counted(int(rule), 'bar')}"
+    if limit and kind in _TRIGGERS:
+        return f"when {_TRIGGERS[kind]} passed {limit}"
+    return rule if rule in ("monthly", "quarterly", "yearly") else f'by the rule "{rule}"'
 
 
 def _quoted(run: Result) -> str:

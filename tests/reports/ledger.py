@@ -59,7 +59,7 @@ def make_result(
         "label": rule,
         "index_name": index_name,
         "bars_per_year": bars_per_year,
-        "values": pd.DataFrame({"portfolio": values, "index": CASH * levels / levels[0]}, index=dates),
+        "values": pd.DataFrame({"portfolio": values, "index": levels / levels[0] * CASH}, index=dates),
         "starting_value": CASH,
         "trades": pd.DataFrame(trades, columns=TRADE_COLUMNS),
         "holdings": held.loc[:, held.any()],
