@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from datetime import date
 
 from indextrack.core.errors import SettingsError
 
@@ -24,3 +25,11 @@ def parse_fraction(value: str | float, what: str) -> float:
     if not math.isfinite(number):
         raise SettingsError(f"{what} is {text!r}: give a share such as 5% or 0.05.")
     return number
+
+
+def parse_date(value: str | date, what: str) -> date:
+    """Read `2024-01-31`, or take the day of a date or time stamp. `what` names the option in the error."""
+    try:
+        return date.fromisoformat(value.isoformat()[:10] if isinstance(value, date) else str(value).strip())
+    except ValueError:
+        raise SettingsError(f"{what} is {str(value)!r}: give a date such as 2024-01-31.") from None

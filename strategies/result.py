@@ -60,8 +60,14 @@ class Result:
     def returns(self) -> pd.Series:
         """One return for each row of `values`. The first is the cost of buying."""
         value = self.values["portfolio"]
-        flows = 0.0 if self.flows is None else self.flows.reindex(value.index, fill_value=0.0)
-        return (value - flows) / value.shift(fill_value=self.starting_value) - 1
+        before = value.shift(fill_value=self.starting_value)
+        if self.flows is None:
+            return value / before - 1
+        flows = self.flows.reindex(value.index, fill_value=0.0)
+        # A deposit arrives before the bar's trades, so it bears its share of their costs.
+        costs = (self.trades["fee"] + self.trades["slippage"]).groupby(self.trades["date"]).sum()
+        shared = costs.reindex(value.index, fill_value=0.0).where(flows > 0, 0.0)
+        return (value + shared - flows) / before * value / (value + shared) - 1
 
     @cached_property
     def index_returns(self) -> pd.Series:

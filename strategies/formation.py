@@ -1,0 +1,73 @@
+"""Asking the optimiser for a portfolio."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from indextrack.core.errors import OptimizationError
+from indextrack.core.history import History
+from indextrack.core.metrics import Metrics, tracking_metrics
+from indextrack.core.window import Window
+from indextrack.optimizers.mandate import Mandate, weight_range
+from indextrack.optimizers.portfolio import Optimizer, Portfolio
+from indextrack.optimizers.solve import solve, solve_key
+from indextrack.strategies.policy import Policy
+from indextrack.strategies.result import Decision
+
+# The broker and the live book add up the same holdings in different orders. Rounding away the last
+# digits lets both hand the optimiser the very same problem.
+_HOLDING_DIGITS = 9
+# The least weight of an asset that is to be kept, where the mandate would allow none.
+_TOKEN_WEIGHT = 1e-4
+
+
+class Solves:
+    """Remembers portfolios, so that runs which need the same solve share it."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, Portfolio] = {}
+
+    def solve(self, optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
+        key = solve_key(optimizer, window, mandate)
+        if key is None:
+            return solve(optimizer, window, mandate)
+        if key not in self._known:
+            self._known[key] = solve(optimizer, window, mandate)
+        return self._known[key]
+
+
+def form(
+    policy: Policy,
+    history: History,
+    solves: Solves,
+    reason: str,
+    holdings: Mapping[str, float] | None = None,
+    must_hold: tuple[str, ...] | None = None,
+) -> Decision:
+    """Choose today's portfolio. `must_hold`, if given, stands in for the mandate's."""
+    window = history.window(policy.fit_bars(history), _rounded(holdings or {}))
+    mandate = policy.mandate if must_hold is None else _requiring(policy.mandate, must_hold)
+    try:
+        portfolio = solves.solve(policy.optimizer, window, mandate)
+    except OptimizationError as error:
+        if str(history.today) in str(error):
+            raise
+        raise type(error)(f"On {history.today}: {error}") from error
+    weights = dict(sorted(portfolio.weights.items()))
+    return Decision(history.today, reason, weights, portfolio, _in_sample(window, weights))
+
+
+def _requiring(mandate: Mandate, assets: tuple[str, ...]) -> Mandate:
+    ranges = {asset: weight_range(mandate, asset) for asset in assets}
+    floors = {asset: (min(_TOKEN_WEIGHT, high), high) for asset, (low, high) in ranges.items() if not low}
+    return replace(mandate, must_hold=assets, bounds={**mandate.bounds, **floors})
+
+
+def _rounded(holdings: Mapping[str, float]) -> dict[str, float]:
+    return {asset: round(weight, _HOLDING_DIGITS) for asset, weight in holdings.items()}
+
+
+def _in_sample(window: Window, weights: Mapping[str, float]) -> Metrics:
+    vector = np.array([weights.get(asset, 0.0) for asset in window.assets])
+    return tracking_metrics(window.returns @ vector, window.index_returns, window.bars_per_year)

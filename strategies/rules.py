@@ -1,0 +1,175 @@
+"""When to rebalance. A rule is any object with a `due` method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from indextrack.core.errors import SettingsError
+from indextrack.core.history import History
+from indextrack.core.metrics import tracking_metrics
+from indextrack.core.text import parse_fraction
+from indextrack.strategies.account import Account
+
+_PERIODS = {"monthly": ("month", 1), "quarterly": ("quarter", 3), "yearly": ("year", 12)}
+_RESTORE = ":restore"
+_FEWEST_TRAILING_BARS = 6
+
+
+class Review:
+    """What a rule may look at, at the close of one bar.
+
+    Attributes:
+        date: the bar's date.
+        last_rebalance: the date of the last formation or rebalancing decision.
+        bars_since: bars from that decision to this bar.
+        bars_per_year: 252 for days, 52 for weeks.
+        targets: asset → target weight.
+    """
+
+    def __init__(
+        self, history: History, account: Account, targets: Mapping[str, float], last_rebalance: date
+    ) -> None:
+        self._history, self._account = history, account
+        self.date = history.today
+        self.last_rebalance = last_rebalance
+        self.bars_since = history.bars_since(last_rebalance)
+        self.bars_per_year = history.bars_per_year
+        self.targets = dict(targets)
+
+    @cached_property
+    def weights(self) -> Mapping[str, float]:
+        """Asset → its share of the portfolio's value now."""
+        return self._account.weights(self._history)
+
+    def trailing_tracking_error(self, bars: int) -> float:
+        """The annualised tracking error, over the last `bars` returns, of the shares and cash now held."""
+        length = min(bars + 1, len(self._history))
+        assets = sorted(self._account.shares)
+        shares = np.array([self._account.shares[asset] for asset in assets])
+        value = self._history.recent_prices(assets, length) @ shares + self._account.cash
+        index = self._history.index[-length:]
+        returns, index_returns = value[1:] / value[:-1] - 1, index[1:] / index[:-1] - 1
+        return tracking_metrics(returns, index_returns, self.bars_per_year).tracking_error
+
+
+class Rule(Protocol):
+    """Give it the attribute `restore = True` to trade back to the targets instead of choosing afresh."""
+
+    def due(self, review: Review) -> str | bool | None:
+        """The reason to rebalance now, or anything false."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _BuiltIn:
+    text: str
+    restore: bool
+
+    def __str__(self) -> str:
+        return self.text + _RESTORE * self.restore
+
+
+@dataclass(frozen=True)
+class Never(_BuiltIn):
+    def due(self, review: Review) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class Calendar(_BuiltIn):
+    """The first bar of a new period: a period's last bar is only known to be so afterwards."""
+
+    period: str
+    months: int
+
+    def due(self, review: Review) -> str | None:
+        return f"a new {self.period} began" if review.date >= self.next_start(review.last_rebalance) else None
+
+    def next_start(self, day: date) -> date:
+        month = ((day.year * 12 + day.month - 1) // self.months + 1) * self.months
+        return date(month // 12, month % 12 + 1, 1)
+
+
+@dataclass(frozen=True)
+class Every(_BuiltIn):
+    bars: int
+
+    def due(self, review: Review) -> str | None:
+        return f"{self.bars} bar(s) have passed" if review.bars_since >= self.bars else None
+
+
+@dataclass(frozen=True)
+class Drift(_BuiltIn):
+    """Some weight is more than `limit` of the portfolio away from its target."""
+
+    limit: float
+
+    def due(self, review: Review) -> str | None:
+        drift = {name: abs(review.weights.get(name, 0.0) - aim) for name, aim in review.targets.items()}
+        asset = max(drift, key=drift.__getitem__, default=None)
+        if asset is None or drift[asset] <= self.limit:
+            return None
+        return f"{asset} drifted {drift[asset]:.2%} from its target"
+
+
+@dataclass(frozen=True)
+class TrailingError(_BuiltIn):
+    """The last quarter's tracking error is above `limit`. A new portfolio gets a quarter to show it."""
+
+    limit: float
+
+    def due(self, review: Review) -> str | None:
+        bars = max(review.bars_per_year // 4, _FEWEST_TRAILING_BARS)
+        if review.bars_since < bars:
+            return None
+        error = review.trailing_tracking_error(bars)
+        return f"the trailing tracking error reached {error:.2%}" if error > self.limit else None
+
+
+def as_rule(rebalance: str | int | Rule) -> Rule:
+    """Read `quarterly`, `13`, `drift:5%:restore` and the like. A rule passes through."""
+    if hasattr(rebalance, "due"):
+        return rebalance
+    spelt = str(rebalance).strip().lower()
+    text, restore = spelt.removesuffix(_RESTORE), spelt.endswith(_RESTORE)
+    kind, _, amount = text.partition(":")
+    if spelt == "never":
+        return Never(text=text, restore=False)
+    if text in _PERIODS:
+        return Calendar(*_PERIODS[text], text=text, restore=restore)
+    if text.isdecimal() and int(text) > 0:
+        return Every(int(text), text=text, restore=restore)
+    if kind in ("drift", "te") and amount:
+        limit = parse_fraction(amount, f"The limit in --rebalance {text}")
+        if not 0 < limit < 1:
+            raise SettingsError(f"--rebalance {text} needs a limit between 0 and 100%, such as {kind}:5%.")
+        return (Drift if kind == "drift" else TrailingError)(limit, text=text, restore=restore)
+    raise SettingsError(
+        f"--rebalance is {str(rebalance)!r}: choose never, monthly, quarterly, yearly, a number of bars, "
+        f"drift:5% or te:4%. Add {_RESTORE} to any but never to keep the stocks and restore their weights."
+    )
+
+
+def outlook(rule: Rule, last_rebalance: date, bars_per_year: int) -> tuple[date | None, str]:
+    """The day of the next rebalance, where the calendar tells it, and when that is in words."""
+    match rule:
+        case Never():
+            return None, "never: the shares are held"
+        case Calendar():
+            day = rule.next_start(last_rebalance)
+            return day, f"at the first bar from {day}"
+        case Every(bars):
+            day = last_rebalance + timedelta(round(bars * 364 / bars_per_year))
+            return day, f"{bars} bar(s) after {last_rebalance}, about {day}"
+        case Drift(limit):
+            return None, f"when a weight is more than {limit:.2%} from its target"
+        case TrailingError(limit):
+            return None, f"when the last quarter's tracking error is above {limit:.2%}"
+    return None, "when the rule says so"
+
+
+def rule_name(rule: Rule) -> str:
+    return type(rule).__name__ if type(rule).__str__ is object.__str__ else str(rule)

@@ -1,0 +1,91 @@
+import pickle
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import indextrack as it
+from tests.support import market_of, toy_frame
+
+
+@pytest.mark.parametrize(("freq", "per_year"), [("B", 252), ("D", 365), ("W-FRI", 52), ("ME", 12), ("QE", 4)])
+def test_the_frequency_is_read_from_the_dates(freq, per_year):
+    assert market_of(toy_frame(bars=40, freq=freq)).bars_per_year == per_year
+
+
+def test_zoned_and_descending_dates_keep_their_days():
+    frame = toy_frame()
+    assert market_of(frame.tz_localize("Asia/Tokyo")[::-1]).fingerprint == market_of(frame).fingerprint
+
+
+def test_days_without_an_index_value_are_left_out_with_a_warning():
+    frame = toy_frame()
+    market = it.Market.from_frames(frame.drop(columns="^IDX"), frame["^IDX"].drop(frame.index[5]))
+    assert len(market.prices) == len(frame) - 1
+    assert "2019-02-08" in market.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda f: f.assign(B=f["B"].mask(f.index == "2019-01-18", 0)), "B has the price 0 on 2019-01-18"),
+        (lambda f: f.assign(B=np.inf), "finite"),
+        (lambda f: f.assign(B="n/a"), "not a number"),
+        (lambda f: f.reset_index(drop=True), "labelled with dates"),
+        (lambda f: pd.concat([f, f[:1]]), "2019-01-04 has several rows"),
+        (lambda f: f.rename(columns={"B": "A"}), "Several columns are named 'A'"),
+        (lambda f: f[["^IDX"]], "no assets"),
+        (lambda f: f.drop(columns="^IDX"), "no column"),
+        (lambda f: f[:0], "empty"),
+    ],
+)
+def test_bad_frames_are_refused_by_name(spoil, words):
+    with pytest.raises(it.DataError, match=words):
+        market_of(spoil(toy_frame()))
+
+
+def test_a_weekly_index_against_daily_prices_is_refused():
+    frame = toy_frame(freq="B")
+    with pytest.raises(it.DataError, match="--frequency weekly"):
+        it.Market.from_frames(frame.drop(columns="^IDX"), frame["^IDX"][::5])
+
+
+def test_the_fingerprint_follows_all_that_can_change_a_result():
+    frame = toy_frame()
+    nudged = frame.copy()
+    nudged.iloc[70, 3] *= 1 + 1e-12
+    markets = [
+        market_of(frame),
+        market_of(nudged),
+        market_of(frame.rename(columns={"A": "Z"})),
+        market_of(frame.shift(7, freq="D")),
+        market_of(frame, caps={"A": 1}),
+        market_of(frame, groups={"A": "x"}),
+        market_of(frame, membership=it.Membership([it.Spell("A", date(2020, 1, 1))])),
+    ]
+    assert len({market.fingerprint for market in markets}) == len(markets)
+    assert pickle.loads(pickle.dumps(markets[0])).fingerprint == market_of(frame, source="other").fingerprint
+
+
+def test_a_window_holds_only_what_was_eligible_that_day():
+    frame = toy_frame(bars=40)
+    frame.iloc[:11, 0] = np.nan  # listed after the window opens
+    frame.iloc[30, 1] = np.nan  # no quote today
+    frame.iloc[15:21, 2] = np.nan  # too few quotes
+    frame.iloc[[10, 20], 3] = np.nan  # short gaps, one as the window opens
+    frame.iloc[31:, 4] = np.nan  # delisted, but only tomorrow
+    spells = [*map(it.Spell, "ABCDEF"), it.Spell("G", None, frame.index[30].date())]
+    window = market_of(frame, membership=it.Membership(spells)).history.up_to(30).window(20)
+    assert window.assets == ("D", "E", "F")
+    np.testing.assert_allclose(window.returns, frame[["D", "E", "F"]].ffill().pct_change()[11:31])
+
+
+def test_dated_caps_come_from_the_past_and_move_with_the_price():
+    frame = toy_frame(assets=2)
+    caps = pd.DataFrame({"A": [100, 999], "B": [np.nan, 999]}, index=frame.index[[25, 31]])
+    history = market_of(frame, caps=caps).history
+    assert history.up_to(24).window(20).caps is None
+    np.testing.assert_allclose(
+        history.up_to(30).window(20).caps, [100 * frame["A"].iloc[30] / frame["A"].iloc[25], np.nan]
+    )

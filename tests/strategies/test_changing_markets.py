@@ -1,0 +1,148 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import indextrack as it
+from tests.support import WINDOW, Closest, Fixed, assert_matches_ledger, market_of, quick_backtest, toy_frame
+
+
+class FirstThree:
+    def optimize(self, window, mandate):
+        names = sorted(window.assets, key=lambda asset: (asset not in mandate.must_hold, asset))
+        return dict(zip(names, (0.5, 0.3, 0.2), strict=False))
+
+
+def delisted():
+    frame = toy_frame(bars=80)
+    frame.iloc[41:, 0] = np.nan
+    return frame
+
+
+def held(result):
+    last = result.holdings.iloc[-1]
+    return sorted(last.index[last > 0])
+
+
+def test_a_delisting_is_paid_out_only_once_it_could_be_known():
+    frame = delisted()
+    result = quick_backtest(market_of(frame), FirstThree(), haircut=0.25, delist_after=3)
+    [payout] = result.trades.query("kind == 'delisting'").itertuples()
+    assert (payout.date, payout.asset, payout.fee) == (frame.index[43], "A", 0)
+    assert payout.price == pytest.approx(0.75 * frame["A"].iloc[40])
+    assert result.holdings.loc[frame.index[42], "A"] > 0
+    assert held(result) == ["B", "C"]
+    assert (result.trade_count, result.turnover) == (3, 0)
+    assert_matches_ledger(result, frame)
+
+
+def test_a_total_loss_pays_nothing():
+    result = quick_backtest(market_of(delisted()), FirstThree(), haircut=1)
+    assert result.trades.query("kind == 'delisting'")["price"].tolist() == [0]
+    assert_matches_ledger(result, delisted())
+
+
+@pytest.mark.parametrize(("choice", "names"), [("reinvest", ["B", "C"]), ("replace", ["B", "C", "D"])])
+def test_a_payout_can_be_reinvested_or_the_asset_replaced(choice, names):
+    result = quick_backtest(market_of(delisted()), FirstThree(), on_delisting=choice)
+    assert held(result) == names
+    assert result.holdings.iloc[-1].sum() == pytest.approx(1)
+    assert choice == "replace" or (result.trades.query("kind == 'trade'")["shares"] > 0).all()
+
+
+def test_reinvesting_replaces_instead_when_the_survivors_would_break_the_mandate():
+    mandate = it.Mandate(k=3, max_weight=0.5)
+    result = it.backtest(market_of(delisted()), FirstThree(), mandate, window=WINDOW, on_delisting="reinvest")
+    assert held(result) == ["B", "C", "D"]
+
+
+def test_restoring_after_a_delisting_shares_out_its_weight():
+    result = quick_backtest(market_of(delisted()), FirstThree(), rebalance="26:restore")
+    assert result.decisions[-1].weights == pytest.approx({"B": 0.6, "C": 0.4})
+
+
+def test_a_short_gap_is_no_delisting():
+    frame = toy_frame(bars=80)
+    frame.iloc[41:44, 0] = np.nan
+    result = quick_backtest(market_of(frame), FirstThree())
+    assert result.trades["date"].nunique() == 1
+    assert_matches_ledger(result, frame)
+
+
+def test_a_purchase_waits_for_a_quote_with_its_cash_set_aside():
+    frame = toy_frame()
+    frame.iloc[WINDOW + 1, 0] = np.nan
+    result = quick_backtest(market_of(frame), Fixed(A=0.5, B=0.5))
+    assert result.trades[["date", "asset"]].values.tolist() == [
+        [frame.index[21], "B"],
+        [frame.index[22], "A"],
+    ]
+    assert result.holdings.iloc[0].to_dict() == pytest.approx({"A": 0, "B": 0.5})
+    assert "had to wait" in result.warnings[0]
+
+
+def test_a_sale_waits_for_a_quote_and_its_cash_is_then_invested():
+    frame = toy_frame(bars=45)
+    frame.iloc[40:42, 0] = np.nan
+    result = quick_backtest(market_of(frame), FirstThree(), rebalance=20)
+    assert result.trades.query("asset == 'A'")["date"].tolist() == [frame.index[21], frame.index[42]]
+    assert held(result) == ["B", "C", "D"]
+    assert result.holdings.iloc[-1].sum() == pytest.approx(1)
+
+
+def test_a_late_listing_is_eligible_once_it_has_a_full_window():
+    frame = toy_frame(bars=60)
+    frame.iloc[:10, 0] = np.nan
+    result = quick_backtest(market_of(frame), FirstThree(), rebalance=1)
+    assert result.weights.query("asset == 'A'")["date"].min() == frame.index[10 + WINDOW]
+
+
+@pytest.mark.parametrize("rebalance", ["never", "5", "5:restore"])
+@pytest.mark.parametrize("exit_bar", [WINDOW, WINDOW + 1, WINDOW + 6, WINDOW + 8])
+def test_a_non_member_is_never_bought_even_if_it_left_after_the_decision(rebalance, exit_bar):
+    frame = toy_frame(bars=60)
+    frame["A"] *= 0.97 ** np.arange(60)  # it falls, so every rebalance wants more of it
+    spells = [it.Spell("A", None, frame.index[exit_bar].date()), *(it.Spell(name) for name in "BCDE")]
+    result = quick_backtest(
+        market_of(frame, membership=it.Membership(spells)), FirstThree(), rebalance=rebalance
+    )
+    assert (result.trades.query("asset == 'A' and shares > 0")["date"] < frame.index[exit_bar]).all()
+    assert result.holdings.iloc[-1].sum() == pytest.approx(1)
+
+
+def test_a_must_hold_asset_delays_a_rebalance_in_a_gap_and_is_dropped_once_delisted():
+    frame = delisted()
+    frame.iloc[30, 0] = np.nan
+    mandate = it.Mandate(k=3, must_hold=["A"])
+    result = it.backtest(market_of(frame), Closest(), mandate, window=WINDOW, rebalance=10)
+    assert [pd.Timestamp(d.date) for d in result.decisions[:3]] == frame.index[[20, 31, 44]].tolist()
+    assert "A" in result.decisions[1].weights
+    assert any("A must be held" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("rebalance", ["never", "yearly"])
+def test_the_sp500_through_its_delistings_matches_the_ledger(data_dir, rebalance):
+    path = data_dir / "markets/sp500_delistings_2005_2012/adj_close.csv"
+    market = it.load(path, index="$SPX")
+    raw = pd.read_csv(path, index_col=0, parse_dates=True).dropna(subset="$SPX")
+    ending = raw.columns[raw.iloc[-30:].isna().all() & raw.iloc[:600].notna().all()]
+    mandate = it.Mandate(k=30, must_hold=ending[:4])
+    result = it.backtest(
+        market, it.Galb(it.HoldModel(), effort=0.1), mandate, rebalance=rebalance, haircut=0.1
+    )
+    assert (result.trades["kind"] == "delisting").sum() >= 4
+    assert_matches_ledger(result, raw)
+
+
+def test_the_dow_never_buys_a_non_member(data_dir):
+    table = data_dir / "membership/index_constitution/dow30.csv"
+    market = it.load(data_dir / "markets/dow_wide_2017_2024/adj_close.csv", membership=table)
+    result = it.backtest(market, it.Galb(it.HoldModel()), it.Mandate(k=20), rebalance="quarterly")
+    spells = pd.read_csv(table, encoding="utf-8-sig", parse_dates=["opt-in", "opt-out"])
+    bought = (
+        result.trades.query("shares > 0")
+        .reset_index()
+        .merge(spells, left_on="asset", right_on="symbol", how="left")
+    )
+    inside = (bought["opt-in"] <= bought["date"]) & ~(bought["opt-out"] <= bought["date"])
+    assert inside.groupby(bought["index"]).any().all()
+    assert {"CRM", "AMGN"} & set(bought["asset"])
