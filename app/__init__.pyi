@@ -1,0 +1,37 @@
+from .comparing import compare as compare
+from .core.errors import DataError as DataError
+from .core.errors import IndextrackError as IndextrackError
+from .core.errors import MandateError as MandateError
+from .core.errors import OptimizationError as OptimizationError
+from .core.errors import SettingsError as SettingsError
+from .core.errors import TradingError as TradingError
+from .core.market import Market as Market
+from .core.membership import Membership as Membership
+from .core.membership import Spell as Spell
+from .core.window import Window as Window
+from .feeds.backtrader_feeds import MarketFeed as MarketFeed
+from .feeds.inspection import inspect as inspect
+from .feeds.load import load as load
+from .feeds.simulation import simulate as simulate
+from .optimizers.galb import Galb as Galb
+from .optimizers.mandate import Mandate as Mandate
+from .optimizers.milp import Milp as Milp
+from .optimizers.models import HoldModel as HoldModel
+from .optimizers.models import MadModel as MadModel
+from .optimizers.models import RobustModel as RobustModel
+from .optimizers.models import RobustSimilarityModel as RobustSimilarityModel
+from .optimizers.models import SimilarityModel as SimilarityModel
+from .optimizers.paper_galb import PaperGalb as PaperGalb
+from .optimizers.portfolio import Portfolio as Portfolio
+from .optimizing import optimize as optimize
+from .reports.comparison import write_comparison as write_comparison
+from .reports.output import write_result as write_result
+from .reports.tearsheet import tearsheet as tearsheet
+from .strategies.engine import backtest as backtest
+from .strategies.result import Comparison as Comparison
+from .strategies.result import Result as Result
+from .strategies.rules import Review as Review
+from .strategies.tracking import TrackingStrategy as TrackingStrategy
+from .sweeps.run import sweep as sweep
+
+__version__: str

@@ -1,0 +1,3 @@
+from indextrack.cli.main import main
+
+main()

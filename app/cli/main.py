@@ -1,0 +1,54 @@
+"""The `indextrack` command: its parts, and how it ends."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from indextrack import __version__
+from indextrack.cli import deploy, research
+from indextrack.core.errors import IndextrackError
+
+USER_MISTAKE, INTERRUPTED = 2, 130
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.add_typer(research.app)
+app.add_typer(deploy.app, name="deploy")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"indextrack {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Track an index with K stocks, and learn whether holding does as well as rebalancing."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A name that the console's code page lacks must not end a finished run with a traceback.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="indextrack", windows_expand_args=False)
+    except IndextrackError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(USER_MISTAKE)
+    except OSError as error:
+        where = f" {error.filename}:" if error.filename else ""
+        print(f"Error:{where} {error.strerror or error}. Check the path and the free space.", file=sys.stderr)
+        sys.exit(USER_MISTAKE)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

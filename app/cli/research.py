@@ -1,0 +1,162 @@
+"""The commands that look at the past. Each imports what it needs late, so that `--help` is instant."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from indextrack.cli import terminal
+from indextrack.cli.wiring import DataArgument, Given, output_folder, with_options
+from indextrack.options import DATA, PORTFOLIO, READING, TRADING, names_in
+from indextrack.settings import Settings, expand
+
+if TYPE_CHECKING:
+    from indextrack.core.market import Market
+    from indextrack.strategies.result import Result
+
+app = typer.Typer()
+
+_BACKTEST = (*names_in(DATA, PORTFOLIO, TRADING, READING), "out", "report", "json")
+_INSPECT = ("index", "start", "end", "frequency", *names_in(READING))
+
+
+@app.command()
+@with_options(
+    *("k", "model", "seed", "rebalance", "cost_bps", "starts", "jobs", "out", "report", "json"),
+    config=False,
+    rebalance="never,yearly,quarterly",
+    starts=8,
+)
+def demo(given: Given) -> None:
+    """Compare holding with rebalancing on a simulated market, offline."""
+    from indextrack.feeds.simulation import simulate
+
+    _compare(given, lambda _: simulate())
+
+
+@app.command()
+@with_options(*_INSPECT, "json")
+def inspect(
+    given: Given,
+    data: DataArgument,
+    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the cleaned wide CSV.")] = None,
+) -> None:
+    """Say what was read and what looks wrong."""
+    from indextrack.feeds.inspection import inspect
+
+    settings = Settings(given)
+    with terminal.working():
+        inspection = inspect(data, **{name: settings[name] for name in _INSPECT})
+        if export:
+            inspection.export(export)
+    if settings["json"]:
+        terminal.show_json(inspection.to_dict())
+    else:
+        terminal.say(*inspection.lines(), *([f"Wrote {export}"] if export else []))
+
+
+@app.command()
+@with_options(*names_in(DATA, PORTFOLIO, READING), "as_of", "out", "report", "json")
+def optimize(given: Given, data: DataArgument) -> None:
+    """Form one portfolio. Bars after --as-of give its out-of-sample figures."""
+    from indextrack.cli import summaries
+    from indextrack.optimizing import optimize, write_optimized
+
+    settings = Settings(given)
+    policy, folder = settings.run().policy, output_folder(settings["out"])
+    with terminal.working():
+        market = settings.market(data)
+        formed = optimize(
+            market, policy.optimizer, policy.mandate, window=policy.window, as_of=settings["as_of"]
+        )
+        used = policy.describe(market.bars_per_year)
+        described = {name: used[name] for name in names_in(PORTFOLIO) if name in used}
+        document = write_optimized(formed, market, described | settings.data_options(), folder)
+    terminal.warn(document["warnings"])
+    if settings["json"]:
+        terminal.show_json(document)
+    else:
+        summaries.show_optimized(formed, market)
+        terminal.say("", f"Wrote {folder / 'portfolio.csv'}")
+
+
+@app.command()
+@with_options(*_BACKTEST)
+def backtest(given: Given, data: DataArgument) -> None:
+    """Form a portfolio at the first bar with a full window, then follow --rebalance."""
+    from indextrack.cli import summaries
+    from indextrack.reports.output import summary, write_result
+    from indextrack.strategies.engine import run_backtest
+
+    settings = Settings(given)
+    run, folder = settings.run(), output_folder(settings["out"])
+    with terminal.working():
+        result = _with_data_options(run_backtest(settings.market(data), run), settings)
+        write_result(result, folder, report=settings["report"])
+    terminal.warn(result.warnings)
+    if settings["json"]:
+        terminal.show_json(summary(result))
+    else:
+        summaries.show_result(result)
+        terminal.say("", f"Open {folder / 'tearsheet.html'}" if settings["report"] else f"Wrote {folder}")
+
+
+@app.command()
+@with_options(*_BACKTEST, "starts", "jobs", rebalance="never,quarterly")
+def compare(given: Given, data: DataArgument) -> None:
+    """Hold or rebalance? Takes comma lists for --rebalance and --model, and writes one page."""
+    _compare(given, lambda settings: settings.market(data))
+
+
+@app.command()
+@with_options(*_BACKTEST, "jobs", "scheduler")
+def sweep(given: Given, data: DataArgument) -> None:
+    """Backtest every combination of comma lists, in parallel. Run it again to resume."""
+    from indextrack.cli import summaries
+    from indextrack.sweeps.run import run_sweep
+
+    grid = names_in(DATA, PORTFOLIO, TRADING, READING)
+    settings = Settings({name: value for name, value in given.items() if name not in grid})
+    folder, report = output_folder(settings["out"]), settings["report"]
+    with terminal.working():
+        swept = run_sweep(
+            lambda one: one.market(data), given, folder, settings["jobs"], settings["scheduler"], report
+        )
+    failed = swept.table[swept.table["status"] == "failed"]
+    terminal.warn([*swept.warnings, *summaries.failures(failed, swept.axes)])
+    if settings["json"]:
+        cells = swept.table.to_dict("records")
+        counts = {"failed": len(failed), "reused": swept.reused}
+        terminal.show_json(
+            {"format_version": 1, "axes": swept.axes, **counts, "cells": cells, "warnings": swept.warnings}
+        )
+    else:
+        summaries.show_sweep(swept)
+        terminal.say("", f"Open {folder / 'index.html'}" if report else f"Wrote {folder / 'sweep.csv'}")
+
+
+def _compare(given: Given, load: Callable[[Settings], "Market"]) -> None:
+    from indextrack.cli import summaries
+    from indextrack.comparing import compare_runs
+    from indextrack.reports.comparison import comparison_summary, write_comparison
+
+    _, grid = expand(given, ("model", "rebalance"))
+    settings = grid[0]
+    runs, folder = [(one["model"], one.run()) for one in grid], output_folder(settings["out"])
+    with terminal.working():
+        comparison = compare_runs(load(settings), runs, settings["starts"], settings["jobs"])
+        results = tuple(_with_data_options(result, settings) for result in comparison.results)
+        comparison = replace(comparison, results=results)
+        write_comparison(comparison, folder, report=settings["report"], jobs=settings["jobs"])
+    terminal.warn(warning for result in results for warning in result.warnings)
+    if settings["json"]:
+        terminal.show_json(comparison_summary(comparison))
+    else:
+        summaries.show_comparison(comparison)
+        terminal.say("", f"Open {folder / 'index.html'}" if settings["report"] else f"Wrote {folder}")
+
+
+def _with_data_options(result: "Result", settings: Settings) -> "Result":
+    return replace(result, settings={**result.settings, **settings.data_options()})

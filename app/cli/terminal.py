@@ -1,0 +1,105 @@
+"""What the commands show. Results go to standard output; progress and warnings to standard error."""
+
+import math
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskID, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from indextrack.core.progress import listening
+
+_SECONDS_BETWEEN_LOG_LINES = 5
+_WIDTH_OF_A_PIPE = 200
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(line)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def show_json(document: Any) -> None:
+    from indextrack.reports.output import to_json
+
+    print(to_json(document).rstrip("\n"))
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    """The first `text_columns` are set left and the figures right. Names are never read as markup."""
+    table = Table(box=None, pad_edge=False, show_header=any(header))
+    for position, title in enumerate(header):
+        table.add_column(Text(title), justify="left" if position < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    print()
+    Console(width=None if sys.stdout.isatty() else _WIDTH_OF_A_PIPE).print(table)
+
+
+def percent(value: float | None, signed: bool = False) -> str:
+    return figure(value, "+.2%" if signed else ".2%")
+
+
+def money(value: float | None) -> str:
+    return figure(value, "z,.2f")
+
+
+def figure(value: float | None, form: str) -> str:
+    return "n/a" if value is None or math.isnan(value) else format(value, form)
+
+
+def quantity(shares: float) -> str:
+    return f"{shares:,.4f}".removesuffix(".0000")
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Show the progress of the enclosed work, and keep libraries' chatter off standard output."""
+    with redirect_stdout(sys.stderr), _bars() if sys.stderr.isatty() else _log():
+        yield
+
+
+@contextmanager
+def _bars() -> Iterator[None]:
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+    )
+    progress = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    tasks: dict[str, TaskID] = {}
+
+    def update(task: str, done: int, total: int | None) -> None:
+        if task not in tasks:
+            tasks[task] = progress.add_task(task, total=total)
+        progress.update(tasks[task], completed=done, total=total)
+        if done == total:
+            progress.remove_task(tasks.pop(task))
+
+    with progress, listening(update):
+        yield
+
+
+@contextmanager
+def _log() -> Iterator[None]:
+    """For a pipe or a log file: a line now and then, and none for quick work."""
+    last = time.monotonic()
+
+    def update(task: str, done: int, total: int | None) -> None:
+        nonlocal last
+        if done != total and time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
+            last = time.monotonic()
+            print(f"{task}: {done} of {total}" if total else f"{task}...", file=sys.stderr, flush=True)
+
+    with listening(update):
+        yield

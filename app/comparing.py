@@ -1,0 +1,70 @@
+"""Several policies side by side on one market."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+from indextrack.core.checks import check_count
+from indextrack.core.errors import SettingsError
+from indextrack.core.market import Market
+from indextrack.core.progress import report_progress
+from indextrack.optimizers.mandate import Mandate
+from indextrack.optimizers.portfolio import Optimizer
+from indextrack.strategies.engine import BacktestOptions, Run, run_backtest
+from indextrack.strategies.formation import Solves
+from indextrack.strategies.result import Comparison
+from indextrack.strategies.rules import Rule, rule_name
+from indextrack.study import plan_study, run_study
+
+
+def compare(
+    market: Market,
+    optimizer: Optimizer | Mapping[str, Optimizer] | None = None,
+    mandate: Mandate | None = None,
+    *,
+    rebalance: Sequence[str | int | Rule] = ("never", "quarterly"),
+    starts: int = 0,
+    jobs: int | None = None,
+    **options: Unpack[BacktestOptions],
+) -> Comparison:
+    """Backtest every rule in `rebalance` with `optimizer`, or with each of a mapping of named optimisers.
+
+    `starts` adds the rolling study: every policy again from that many start dates, on `jobs` processes.
+    The other keywords are those of `backtest`.
+    """
+    optimizers = optimizer if isinstance(optimizer, Mapping) else {"": optimizer}
+    rules = rebalance.split(",") if isinstance(rebalance, str) else rebalance
+    runs = [
+        (name, Run.of(one, mandate, rebalance=rule, **options))
+        for name, one in optimizers.items()
+        for rule in rules
+    ]
+    return compare_runs(market, runs, starts, jobs)
+
+
+def compare_runs(
+    market: Market, named: Sequence[tuple[str, Run]], starts: int, jobs: int | None
+) -> Comparison:
+    """`named` pairs each run with its optimiser's name."""
+    runs = _labelled(named)
+    check_count(starts, "--starts")
+    plan = plan_study(market, next(iter(runs.values())).policy, starts) if starts else None
+    solves, results = Solves(), []
+    for done, (label, run) in enumerate(runs.items()):
+        report_progress("Comparing policies", done, len(runs))
+        results.append(replace(run_backtest(market, run, solves), label=label))
+    report_progress("Comparing policies", len(runs), len(runs))
+    return Comparison(tuple(results), plan and run_study(market, runs, plan, solves, jobs))
+
+
+def _labelled(named: Sequence[tuple[str, Run]]) -> dict[str, Run]:
+    if not named:
+        raise SettingsError("There is nothing to compare. Give at least one rule and one model.")
+    several = len({name for name, _ in named}) > 1
+    runs: dict[str, Run] = {}
+    for name, run in named:
+        label = f"{name}, " * several + rule_name(run.policy.rule)
+        if label in runs:
+            raise SettingsError(f"{label!r} is listed twice. List each rule and model once.")
+        runs[label] = run
+    return runs

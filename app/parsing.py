@@ -1,0 +1,111 @@
+"""Reading options' values, as typed on the command line or written in TOML.
+
+Each reader takes the value and the flag's name, and returns a plain value that it would accept again.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from indextrack.core.checks import check_choice
+from indextrack.core.errors import SettingsError
+from indextrack.core.text import parse_date, parse_fraction
+
+Reader = Callable[[Any, str], Any]
+
+
+def text(value: Any, flag: str) -> str:
+    if isinstance(value, Mapping | list | tuple | bool):
+        raise SettingsError(f"{flag} is {value!r}: give one value.")
+    return str(value)
+
+
+def location(value: Any, flag: str) -> str:
+    """Text that may name a file, and so depends on the folder that it was written in."""
+    return text(value, flag)
+
+
+def day(value: Any, flag: str) -> str:
+    return parse_date(value, flag).isoformat()
+
+
+def switch(value: Any, flag: str) -> bool:
+    if not isinstance(value, bool):
+        raise SettingsError(f"{flag} is {value!r}: give true or false.")
+    return value
+
+
+def number(value: Any, flag: str) -> float:
+    try:
+        parsed = float(text(value, flag))
+    except ValueError:
+        parsed = math.nan
+    if not math.isfinite(parsed):
+        raise SettingsError(f"{flag} is {value!r}: give one plain number, such as 10 or 2.5.")
+    return parsed
+
+
+def count(value: Any, flag: str) -> int:
+    try:
+        return int(text(value, flag))
+    except ValueError:
+        raise SettingsError(f"{flag} is {value!r}: give one whole number.") from None
+
+
+def positive_count(value: Any, flag: str) -> int:
+    if (parsed := count(value, flag)) < 1:
+        raise SettingsError(f"{flag} is {parsed}: give 1 or more.")
+    return parsed
+
+
+def fraction(value: Any, flag: str) -> float:
+    return parse_fraction(value, flag)
+
+
+def ratio(value: Any, flag: str) -> float:
+    """`4`, `4:1` or `3:2`."""
+    new, _, old = text(value, flag).partition(":")
+    try:
+        return float(new) / float(old or 1)
+    except (ValueError, ZeroDivisionError):
+        raise SettingsError(f"{flag} is {value!r}: give new shares for old, such as 4:1 or 1:10.") from None
+
+
+def one_of(*choices: str) -> Reader:
+    def choice(value: Any, flag: str) -> str:
+        check_choice(str(value).strip().lower(), flag, choices)
+        return str(value).strip().lower()
+
+    return choice
+
+
+def names(value: Any, flag: str) -> tuple[str, ...]:
+    """`A,B`, or a list of such."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    return tuple(name.strip() for part in parts for name in text(part, flag).split(",") if name.strip())
+
+
+def ranges(value: Any, flag: str) -> dict[str, tuple[float, float]]:
+    """`A=2%:10%,B=0:5%`, a list of such, or a table of pairs."""
+    if isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        pairs, name = [], ""
+        for piece in ",".join(map(str, value) if isinstance(value, list | tuple) else [str(value)]).split(
+            ","
+        ):
+            # A comma with no range before it belongs to a name, as in "Oil, Gas".
+            name += piece + ","
+            if "=" in piece:
+                pairs.append(name[:-1].rpartition("=")[::2])
+                name = ""
+        if name.strip(", "):
+            pairs.append((name[:-1], ""))
+    return {str(name).strip(): _range(span, f"{flag} for {str(name).strip()}") for name, span in pairs}
+
+
+def _range(span: Any, what: str) -> tuple[float, float]:
+    ends = span if isinstance(span, list | tuple) else str(span).split(":")
+    if len(ends) != 2:
+        raise SettingsError(f"{what} is {span!r}: give NAME=LEAST:MOST, such as NAME=2%:10%.")
+    return parse_fraction(ends[0] or 0, what), parse_fraction(1 if ends[1] == "" else ends[1], what)

@@ -1,0 +1,120 @@
+"""Options' values, and the market and the run that they describe."""
+
+import difflib
+import itertools
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from indextrack import parsing
+from indextrack.core.errors import SettingsError
+from indextrack.options import DATA, OPTIONS, READING, TRADING, Option, names_in
+
+if TYPE_CHECKING:
+    from indextrack.core.market import Market
+    from indextrack.strategies.engine import Run
+
+
+class Settings:
+    """One checked value for every option; those not `given` have their defaults."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        checked = {find_option(name).name: find_option(name).read(value) for name, value in given.items()}
+        self._values = {name: option.default for name, option in OPTIONS.items()} | checked
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def section(self, *sections: str) -> dict[str, Any]:
+        return {name: self._values[name] for name in names_in(*sections)}
+
+    def market(self, source: str) -> "Market":
+        from indextrack.feeds.load import load
+
+        return load(source, **self.section(DATA, READING))
+
+    def run(self) -> "Run":
+        """Building it refuses every mistake that needs no data to see."""
+        from indextrack.optimizers.catalogue import build_optimizer
+        from indextrack.optimizers.mandate import Mandate
+        from indextrack.optimizers.models import RobustModel
+        from indextrack.strategies.engine import Run
+
+        RobustModel(self["gamma"])  # a meaningless gamma is a mistake even where the model has none
+        limits = {field.name: self[field.name] for field in fields(Mandate)}
+        options = {name: value for name, value in self.section(TRADING).items() if name not in limits}
+        optimizer = build_optimizer(self["model"], self["solver"], self._values)
+        return Run.of(optimizer, Mandate(**limits), window=self["window"], **options)
+
+    def data_options(self) -> dict[str, Any]:
+        """The options that shaped the data, for reports."""
+        chosen = {name: value for name, value in self.section(DATA, READING).items() if value}
+        chosen.pop("index", None)
+        return {
+            name: Path(v).name if OPTIONS[name].reader is parsing.location else v
+            for name, v in chosen.items()
+        }
+
+
+def find_option(spelt: str) -> Option:
+    """The option with this name or flag, with dashes or underscores."""
+    spellings = {key: o for o in OPTIONS.values() for key in (o.name, o.flag.lstrip("-").replace("-", "_"))}
+    key = spelt.replace("-", "_")
+    if key not in spellings:
+        near = difflib.get_close_matches(key, spellings, n=1)
+        hint = f"Did you mean {near[0]}?" if near else "See `indextrack backtest --help`."
+        raise SettingsError(f"There is no option {spelt!r}. {hint}")
+    return spellings[key]
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """A TOML file's options. Files that it names are looked for beside it first."""
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise SettingsError(f"The config file {path} does not exist. Check its path.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise SettingsError(f"{path} is not TOML in UTF-8: {error}. Text such as 50% needs quotes.") from None
+    if "no_report" in table or "no-report" in table:
+        table["report"] = not parsing.switch(
+            table.pop("no_report", table.pop("no-report", None)), "no-report"
+        )
+    return anchored({find_option(key).name: value for key, value in table.items()}, path.parent)
+
+
+def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`values`, with the names of files in `folder` made to work from anywhere."""
+
+    def anchor(name: str, value: Any) -> Any:
+        names_file = OPTIONS[name].reader is parsing.location and isinstance(value, str) and value
+        return str((folder / value).resolve()) if names_file and (folder / value).is_file() else value
+
+    return {name: anchor(name, value) for name, value in values.items()}
+
+
+def expand(given: Mapping[str, Any], listable: Collection[str]) -> tuple[list[str], list[Settings]]:
+    """The options among `listable` that are given several values, and every combination of them."""
+    choices = {}
+    for name, value in given.items():
+        option = find_option(name)
+        several = option.name in listable and not option.is_list
+        choices[option.name] = _choices(option, value) if several else [value]
+    ordered = [name for name in OPTIONS if name in choices]
+    grid = itertools.product(*(choices[name] for name in ordered))
+    axes = [name for name in ordered if len(choices[name]) > 1]
+    return axes, [Settings(dict(zip(ordered, values, strict=True))) for values in grid]
+
+
+def _choices(option: Option, value: Any) -> list[Any]:
+    if isinstance(value, str):
+        is_file = option.reader is parsing.location and Path(value).is_file()
+        value = (
+            [value] if is_file or option.name == "decimal" else [part.strip() for part in value.split(",")]
+        )
+    elif not isinstance(value, list | tuple | range):
+        value = [value]
+    if not value:
+        raise SettingsError(f"{option.flag} is an empty list. Give at least one value.")
+    return list(dict.fromkeys(option.read(one) for one in value))

@@ -1,0 +1,85 @@
+"""The rolling study: the same policies from many start dates, by time held."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indextrack.core.errors import DataError
+from indextrack.core.market import Market
+from indextrack.core.metrics import tracking_metrics
+from indextrack.core.parallel import run_in_processes
+from indextrack.core.progress import report_progress
+from indextrack.strategies.engine import Run, first_bar, run_backtest
+from indextrack.strategies.formation import Solves
+from indextrack.strategies.policy import Policy
+from indextrack.strategies.result import Result
+
+_LONGEST_YEARS = 5
+_FEWEST_BARS_A_STRETCH = 6
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    """Every start is followed for all the `ages`, so that no age rests on fewer or other dates."""
+
+    starts: tuple[int, ...]
+    ages: tuple[int, ...]
+
+
+def plan_study(market: Market, policy: Policy, starts: int) -> StudyPlan:
+    """Half of the time after the first formation is the holding period; the starts spread over the rest."""
+    first = first_bar(market, policy)
+    span = len(market.index) - 1 - first - policy.lag
+    stretch = max(round(market.bars_per_year / 4), _FEWEST_BARS_A_STRETCH)
+    held = min(span // 2, _LONGEST_YEARS * market.bars_per_year) // stretch * stretch
+    if held < 2 * stretch:
+        raise DataError(
+            f"The rolling study needs {4 * stretch} bars after the first trade and there are {span}. "
+            "Give a longer history or a shorter --window, or leave out --starts."
+        )
+    bars = np.unique(np.linspace(first, first + span - held, starts).round().astype(int))
+    return StudyPlan(tuple(bars.tolist()), tuple(range(stretch, held + 1, stretch)))
+
+
+def run_study(
+    market: Market, runs: Mapping[str, Run], plan: StudyPlan, solves: Solves, jobs: int | None
+) -> pd.DataFrame:
+    """The table that `Comparison.study` describes."""
+    rows: dict[int, list[dict[str, Any]]] = {}
+    report_progress("Rolling study", 0, len(plan.starts))
+    shared = (market, runs, plan.ages, solves)
+    for position, outcome in run_in_processes(_follow, plan.starts, jobs=jobs, shared=shared):
+        if isinstance(outcome, Exception):
+            raise outcome
+        rows[position] = outcome
+        report_progress("Rolling study", len(rows), len(plan.starts))
+    return pd.DataFrame([row for position in sorted(rows) for row in rows[position]])
+
+
+def _follow(
+    market: Market, runs: Mapping[str, Run], ages: tuple[int, ...], solves: Solves, start: int
+) -> list[dict[str, Any]]:
+    day, rows = market.index.index[start], []
+    for label, run in runs.items():
+        end = start + run.policy.lag + ages[-1] + 1
+        part = replace(market, prices=market.prices.iloc[:end], index=market.index.iloc[:end])
+        result = run_backtest(part, replace(run, policy=replace(run.policy, form_on=day)), solves)
+        rows += [{"label": label, "start": day, **figures} for figures in _by_age(result, ages)]
+    return rows
+
+
+def _by_age(result: Result, ages: tuple[int, ...]) -> Iterator[dict[str, float]]:
+    def error(bars: slice) -> float:
+        ours, theirs = result.returns.iloc[bars], result.index_returns.iloc[bars]
+        return tracking_metrics(ours, theirs, result.bars_per_year).tracking_error
+
+    for previous, age in zip((-1, *ages), ages, strict=False):
+        yield {
+            "years_held": age / result.bars_per_year,
+            "tracking_error": error(slice(age + 1)),
+            "recent_tracking_error": error(slice(previous + 1, age + 1)),
+            "gap": float(result.gap.iloc[: age + 1].iloc[-1]),
+        }

@@ -1,0 +1,1 @@
+"""Many backtests over a grid of options."""

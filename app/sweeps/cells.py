@@ -1,0 +1,83 @@
+"""A sweep's cells, and the work that a worker does on them."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from indextrack.core.errors import IndextrackError, SettingsError
+from indextrack.core.market import Market
+from indextrack.strategies.engine import Run, run_backtest
+from indextrack.strategies.formation import Solves
+
+Row = dict[str, Any]
+
+_FIGURES = ("tracking_error", "tracking_difference", "worst_gap", "turnover", "annual_turnover", "costs")
+_METRICS = ("correlation", "mad", "rmse", "std", "beta")
+COLUMNS = ("status", "error", "start", "end", *_FIGURES, "trades", "final_value", *_METRICS)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One backtest: `market` is a fingerprint, and `code` the version of the code that is to run it."""
+
+    market: str
+    run: Run
+    code: str
+
+    @property
+    def key(self) -> str:
+        """Changes with the data, the settings or the code."""
+        return hashlib.sha256(repr(self).encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True, eq=False)
+class Workshop:
+    """What a worker is sent once: the markets by fingerprint, and a place for the solves that it shares."""
+
+    markets: Mapping[str, Market]
+    solves: Solves
+
+
+def run_cells(workshop: Workshop, cells: Sequence[Cell]) -> list[Row]:
+    return [_run_cell(workshop, cell) for cell in cells]
+
+
+def failure(error: BaseException) -> Row:
+    message = str(error) if isinstance(error, IndextrackError) else f"{type(error).__name__}: {error}"
+    return {"status": "failed", "error": message}
+
+
+@cache
+def code_version() -> str:
+    """A hash of the source that computes results: a version number can stay the same across a fix."""
+    digest = hashlib.sha256()
+    for package in ("core", "feeds", "optimizers", "strategies", "sweeps"):
+        folder = Path(import_module(f"indextrack.{package}").__path__[0])
+        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()
+
+
+def _run_cell(workshop: Workshop, cell: Cell) -> Row:
+    try:
+        if cell.code != code_version():
+            raise SettingsError("A worker runs another version of indextrack. Install the same one on all.")
+        market = workshop.markets[cell.market]
+        result = run_backtest(market, cell.run, workshop.solves)
+    except Exception as error:
+        return failure(error)
+    return {
+        "status": "ok",
+        "error": "",
+        "start": f"{result.values.index[0]:%Y-%m-%d}",
+        "end": f"{result.values.index[-1]:%Y-%m-%d}",
+        **{name: getattr(result, name) for name in _FIGURES},
+        "trades": result.trade_count,
+        "final_value": result.final_value,
+        **{name: getattr(result.metrics, name) for name in _METRICS},
+        "warnings": [warning for warning in result.warnings if warning not in market.warnings],
+    }

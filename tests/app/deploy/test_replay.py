@@ -1,0 +1,69 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.app.deploy.conftest import POLICY
+from tests.support import WINDOW, assert_same_trades, run_command, toy_frame, with_gaps
+
+COSTS = ("--fixed-fee", 2, "--slippage-bps", 5)
+
+
+def assert_replay_equals_backtest(desk, *options, order_options=()):
+    desk.init(*options)
+    rows = []
+    for bar in range(WINDOW - 1, len(desk.frame)):
+        advice = desk.trade(bar, *order_options)
+        rows += [{"date": advice["date"], **order} for order in advice["orders"]]
+    run_command(
+        desk.capsys, "backtest", desk.data, *POLICY, *options, "--lag", 0, "--no-report", "--out", "test"
+    )
+    trades = pd.read_csv("test/trades.csv")
+    assert_same_trades(pd.DataFrame(rows), trades)
+
+    status, values = desk.status(), pd.read_csv("test/values.csv")
+    summary = pd.read_json("test/summary.json", typ="series")
+    assert status["value"] == pytest.approx(values["portfolio"].iloc[-1], rel=1e-9)
+    for figure in ("tracking_error", "total_return", "index_return", "costs"):
+        assert status[figure] == pytest.approx(summary[figure], rel=1e-7)
+    return trades
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "never",
+        "monthly",
+        "quarterly",
+        "yearly",
+        "6",
+        "drift:2%",
+        "te:3%",
+        "monthly:restore",
+        "drift:2%:restore",
+    ],
+)
+def test_every_rule(desk, rule):
+    trades = assert_replay_equals_backtest(desk, "--rebalance", rule, *COSTS)
+    assert (trades["date"].nunique() == 1) == (rule == "never")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--whole-shares", "--min-trade", 3000),
+        ("--lot-size", 100),
+        ("--max-turnover", "15%"),
+        ("--expanding",),
+    ],
+)
+def test_sizing_and_fitting_options(desk, options):
+    assert_replay_equals_backtest(desk, "--rebalance", "quarterly", *options)
+
+
+@pytest.mark.parametrize("choice", ["cash", "reinvest", "replace"])
+def test_gaps_and_delistings_once_they_are_accepted(desk, choice):
+    desk.frame = with_gaps(toy_frame(bars=60, assets=10))
+    desk.frame.iloc[33:, 0] = np.nan
+    options = ("--rebalance", 7, "--must-hold", "A", "--on-delisting", choice, "--haircut", "10%")
+    trades = assert_replay_equals_backtest(desk, *options, order_options=("--accept", "*"))
+    assert (trades["fee"] == 0).sum() == 1

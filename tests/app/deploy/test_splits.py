@@ -1,0 +1,76 @@
+import copy
+
+import pytest
+
+SPLIT_BAR = 26
+
+
+def split_prices(desk, asset, ratio, adjusted):
+    """The vendor's file after a split: its past either rescaled or left with the jump."""
+    frame = desk.frame.copy()
+    frame.loc[desk.day(0 if adjusted else SPLIT_BAR) :, asset] /= ratio
+    return frame
+
+
+@pytest.fixture
+def asset(desk):
+    asset = next(iter(desk.invested("--rebalance", 10)))
+    desk.orders(24)
+    return asset
+
+
+@pytest.fixture
+def unsplit(desk, asset):
+    """A copy of the book, in a world with no split."""
+    twin = copy.copy(desk)
+    twin.book = desk.folder / "twin.db"
+    twin.book.write_bytes(desk.book.read_bytes())
+    return twin
+
+
+@pytest.mark.parametrize("adjusted", [True, False])
+@pytest.mark.parametrize(("spelt", "ratio"), [("4:1", 4), ("3:2", 1.5), ("1:10", 0.1)])
+def test_a_split_stops_the_orders_until_recorded_and_then_changes_nothing(
+    desk, asset, unsplit, spelt, ratio, adjusted
+):
+    frame = split_prices(desk, asset, ratio, adjusted)
+    message = desk.refused("orders", desk.publish(30, frame))
+    assert asset in message and "deploy split" in message
+    desk.run("split", asset, spelt, "--date", desk.day(SPLIT_BAR))
+    assert desk.status()["value"] == pytest.approx(unsplit.status()["value"])
+
+    for bar in (30, 40):
+        ours, theirs = desk.trade(bar, frame=frame)["orders"], unsplit.trade(bar)["orders"]
+        assert ours
+        assert {o["asset"]: o["shares"] * o["price"] for o in ours} == pytest.approx(
+            {o["asset"]: o["shares"] * o["price"] for o in theirs}
+        )
+    for figure in ("value", "total_return", "tracking_error"):
+        assert desk.status()[figure] == pytest.approx(unsplit.status()[figure])
+
+
+def test_a_split_that_the_prices_do_not_show_stops_the_orders(desk, asset):
+    desk.run("split", asset, 2, "--date", desk.day(SPLIT_BAR))
+    assert "prices end on" in desk.refused("orders", desk.publish(25))
+    assert "should be" in desk.refused("orders", desk.publish(30))
+    assert "already recorded" in desk.refused("split", asset, 2, "--date", desk.day(SPLIT_BAR))
+
+
+def test_a_real_crash_can_be_accepted(desk, asset):
+    before = desk.status()
+    desk.orders(27, "--accept", asset, frame=split_prices(desk, asset, 2, adjusted=False))
+    assert desk.status()["total_return"] < before["total_return"] - before["weights"][asset] / 3
+    assert desk.status()["holdings"] == before["holdings"]
+
+
+def test_a_history_readjusted_for_dividends_rewrites_no_past_value(desk, asset, unsplit):
+    frame = desk.frame.copy()
+    frame.loc[: desk.day(24), asset] *= 0.98
+    frame["^IDX"] *= 0.9
+    advice = desk.orders(25, frame=frame)
+    assert unsplit.orders(25)["orders"] == advice["orders"] == []
+    for figure in ("value", "total_return", "index_return", "tracking_error"):
+        assert desk.status()[figure] == pytest.approx(unsplit.status()[figure])
+    assert sum("deploy dividend" in warning for warning in desk.status()["warnings"]) == 1
+    desk.run("dividend", 100, "--asset", asset)
+    assert not any("deploy dividend" in warning for warning in desk.orders(26, frame=frame)["warnings"])
