@@ -1,0 +1,158 @@
+"""The steps that `load` and `inspect` share: from a source to assets and an index on one calendar."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from indextrack.core.errors import DataError, SettingsError
+from indextrack.feeds.diagnostics import check_calendar, check_prices, check_timing
+from indextrack.feeds.dividends import pair_with_index
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.index_choice import choose_index, no_index_error, unbuyable
+from indextrack.feeds.options import ReadOptions
+from indextrack.feeds.parsing.vocabulary import CLOSING_FIELDS, Field, field_of, normal_heading
+from indextrack.feeds.periods import Track, frequency_of, redate, resample, target_frequency
+from indextrack.feeds.quotes import Quotes
+from indextrack.feeds.repeats import join_columns
+from indextrack.feeds.sources import Location, Source, read_source
+
+# The currencies that a sign can stand for.
+_SIGNS = {
+    "$": "USD CAD AUD NZD HKD SGD MXN TWD",
+    "US$": "USD",
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY CNY",
+    "円": "JPY",
+    "₹": "INR",
+    "₩": "KRW",
+    "HK$": "HKD",
+    "C$": "CAD",
+    "A$": "AUD",
+    "R$": "BRL",
+}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`tables` are those that the assets came from, with the price column that was taken."""
+
+    source: Source
+    tables: list[Quotes]
+    prices: pd.DataFrame
+    index: pd.Series | None
+
+
+def read_dataset(
+    location: Location,
+    wanted: Location | None,
+    options: ReadOptions,
+    findings: Findings,
+    *,
+    needs_index: bool,
+) -> Dataset:
+    source = read_source(location, options, findings)
+    index = choose_index(source, wanted, options, findings)
+    if index is None and needs_index:
+        raise no_index_error(source)
+    everything = source.tables + (index.tables if index else [])
+    _check_price_column(source, everything, options)
+    _check_currencies(everything, findings)
+
+    tables, excluded = source.tables, set()
+    if index:
+        excluded = unbuyable(source, index, findings)
+        tables, index = pair_with_index(tables, index, options, findings)
+    assets = _tracks(tables, [[n for n in table.prices if n not in excluded] for table in tables])
+    levels = _tracks(index.tables, [[index.name]] * len(index.tables)) if index else []
+    if index and not levels:
+        raise DataError(f"The index {index.name} has no values. Choose another with --index.")
+    tracks = redate(assets + levels, findings)
+    sides = [_joined(side, options, findings) for side in (tracks[: len(assets)], tracks[len(assets) :])]
+    for track in (track for side in sides for track in side):
+        check_prices(track.prices.loc[: options.end], findings)
+
+    per_year = target_frequency(tracks, options.frequency)
+    if len(everything) > 1 + bool(index and not index.separate) or any(
+        t.per_year != per_year for t in tracks
+    ):
+        frames = resample(sides, per_year, options.end, findings)
+    else:
+        frames = [[track.prices for track in side] for side in sides]
+    prices, level = (
+        join_columns(side, options, findings).loc[: options.end] if side else None for side in frames
+    )
+    if all(frame is None or frame.empty for frame in (prices, level)):
+        raise _nothing_in_period(source, tracks, options)
+    if prices is None:
+        prices = pd.DataFrame(index=pd.DatetimeIndex([], dtype="datetime64[us]", name="date"), dtype=float)
+    series = level.iloc[:, 0].dropna() if level is not None else None
+    if index and series is not None:
+        check_timing(prices, series, findings, fatal=index.separate)
+    check_calendar(prices.index if series is None else prices.index.intersection(series.index), findings)
+    return Dataset(source, tables or everything[:1], prices, series)
+
+
+def _tracks(tables: list[Quotes], columns: list[list[str]]) -> list[Track]:
+    tracks = []
+    for table, names in zip(tables, columns, strict=True):
+        prices = table.prices if len(names) == table.prices.shape[1] else table.prices[names]
+        quoted = prices.notna().to_numpy().any(axis=1)
+        if quoted.any():
+            prices = prices if quoted.all() else prices[quoted]
+            name = names[0] if len(names) == 1 else table.name
+            tracks.append(Track(name, prices, frequency_of(prices.index), table.vendor_bars))
+    return tracks
+
+
+def _joined(tracks: list[Track], options: ReadOptions, findings: Findings) -> list[Track]:
+    """One track for each kind of calendar, from the start date on."""
+    usual = max((track.per_year for track in tracks if track.per_year), default=None)
+    kinds: dict[object, list[Track]] = {}
+    for track in tracks:
+        per_year = track.per_year or usual
+        weekday = track.prices.index.weekday.to_series().mode()[0] if per_year == 52 else None
+        ends = track.prices.index.is_month_end.all() if per_year in (12, 4) else None
+        kinds.setdefault((per_year, track.redated, weekday, ends), []).append(
+            replace(track, per_year=per_year)
+        )
+    joined = [
+        replace(
+            alike[0], prices=join_columns([t.prices for t in alike], options, findings).loc[options.start :]
+        )
+        for alike in kinds.values()
+    ]
+    return [track for track in joined if len(track.prices)]
+
+
+def _nothing_in_period(source: Source, tracks: list[Track], options: ReadOptions) -> DataError:
+    dates = [day for track in tracks for day in track.prices.index[[0, -1]]]
+    span = f": its dates run from {min(dates):%Y-%m-%d} to {max(dates):%Y-%m-%d}" if dates else ""
+    what = f"no finished {options.frequency} bar" if options.frequency else "no prices"
+    return DataError(f"{source.name} has {what} in the period asked for{span}. Widen --from and --to.")
+
+
+def _check_price_column(source: Source, tables: list[Quotes], options: ReadOptions) -> None:
+    """A --price-column that no table could follow must not pass as if one had."""
+    if not (wanted := options.price_column):
+        return
+    kind = field_of(wanted)
+    alike = {kind, Field.PRICE} if kind is Field.CLOSE else {kind} & set(CLOSING_FIELDS)
+    taken = [table.price_column for table in tables if table.price_column]
+    if not any(
+        normal_heading(title) == normal_heading(wanted) or field_of(title) in alike for title in taken
+    ):
+        raise SettingsError(f"{source.name} has no column {wanted!r}. Correct or leave out --price-column.")
+
+
+def _check_currencies(tables: list[Quotes], findings: Findings) -> None:
+    stated = {currency: where for table in tables for currency, where in table.currencies.items()}
+    meanings = [set(_SIGNS.get(currency, currency).split()) for currency in stated]
+    if meanings and not set.intersection(*meanings):
+        findings.add(
+            "currencies",
+            "The prices are in several currencies",
+            (f"{currency} ({where})" for currency, where in stated.items()),
+            "Convert them to one, or keep the assets that are in the index's currency.",
+            fatal=True,
+        )

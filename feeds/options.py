@@ -1,0 +1,85 @@
+"""The reading options, checked once."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from indextrack.core.errors import SettingsError
+
+Day = str | date | None
+
+_CHOICES = {
+    "frequency": ("daily", "weekly", "monthly", "quarterly"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """`load`'s options of the same names.
+
+    The options describe the main file. For the files beside it, which may come from other vendors,
+    they are `hints_only`: they settle what is ambiguous and give way to what a file makes plain.
+    """
+
+    start: pd.Timestamp | None = None
+    end: pd.Timestamp | None = None
+    frequency: str | None = None
+    price_column: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    returns: bool = False
+    offline: bool = False
+    session: Any = None
+    hints_only: bool = False
+
+    @classmethod
+    def checked(cls, *, start: Day = None, end: Day = None, **options: Any) -> "ReadOptions":
+        for name, choices in _CHOICES.items():
+            if (value := options.get(name)) is not None:
+                options[name] = str(value).strip().lower()
+                if options[name] not in choices:
+                    spelt = " or ".join(map(repr, choices))
+                    raise SettingsError(f"--{name.replace('_', '-')} is {value!r}: choose {spelt}.")
+        for name in ("returns", "offline"):
+            if options.get(name) not in (True, False, None):
+                raise SettingsError(f"--{name} is {options[name]!r}: it is either true or false.")
+        if not isinstance(options.get("price_column"), str | None):
+            raise SettingsError(f"--price-column is {options['price_column']!r}: give a column's name.")
+        _check_encoding(options.get("encoding"))
+        first, last = _day(start, "--from"), _day(end, "--to")
+        if first is not None and last is not None and first > last:
+            raise SettingsError(f"--from {first:%Y-%m-%d} is after --to {last:%Y-%m-%d}. Swap them.")
+        return cls(start=first, end=last, **options)
+
+    def as_hints(self) -> "ReadOptions":
+        return replace(self, hints_only=True)
+
+    def covers(self, day: pd.Timestamp) -> bool:
+        return (self.start is None or self.start <= day) and (self.end is None or day <= self.end)
+
+
+def _check_encoding(encoding: Any) -> None:
+    try:
+        if encoding is not None:
+            "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise SettingsError(f"--encoding is {encoding!r}: give one such as utf-8, cp1252 or gbk.") from None
+
+
+def _day(value: Day, flag: str) -> pd.Timestamp | None:
+    """A year or a month stands for its first day in --from and its last in --to."""
+    if value is None:
+        return None
+    spelt = re.fullmatch(r"([12]\d{3}(?:-\d\d?){0,2}|[12]\d{7})(?:[T ]\d\d:.*)?", str(value).strip())
+    try:
+        period = pd.Period(spelt[1] if spelt else "not a date")
+    except ValueError:
+        raise SettingsError(f"{flag} is {value!r}: give a date as YYYY-MM-DD.") from None
+    return (period.start_time if flag == "--from" else period.end_time).normalize()

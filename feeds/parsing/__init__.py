@@ -1,0 +1,1 @@
+"""Bytes into rows, and cells into numbers, dates and names. Knows nothing of markets."""

@@ -1,0 +1,203 @@
+"""The rows under a heading, read block by block so that memory follows the numbers and not the text."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+
+from indextrack.core.arrays import Floats, Ints
+from indextrack.core.errors import DataError
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.options import ReadOptions
+from indextrack.feeds.parsing import limits
+from indextrack.feeds.parsing.dates import Stamps, looks_like_date, parse_stamps
+from indextrack.feeds.parsing.grid import Cell, Grid, Row, cell_text
+from indextrack.feeds.parsing.heading import Heading
+from indextrack.feeds.parsing.numbers import NumberReader, decimal_mark, is_missing, looks_like_number
+from indextrack.feeds.parsing.plain_text import plain_blocks
+from indextrack.feeds.parsing.vocabulary import clean_name, is_date_heading
+
+_BLOCK_CELLS = 50_000
+
+
+class Labels:
+    """A column of repeating text, held as a code for each row."""
+
+    def __init__(self) -> None:
+        self._codes: dict[Cell, int] = {}
+        self._blocks: list[np.ndarray] = []
+        self.first_rows: list[int] = []
+
+    def extend(self, cells: np.ndarray, rows: Ints) -> None:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        firsts = rows[np.unique(codes, return_index=True)[1]]
+        known = []
+        for cell, row in zip(distinct.tolist(), firsts.tolist(), strict=True):
+            known.append(self._codes.setdefault(cell if cell == cell else "", len(self._codes)))
+            if len(self._codes) > len(self.first_rows):
+                self.first_rows.append(row)
+        self._blocks.append(np.array(known, dtype=np.int32)[codes])
+
+    @property
+    def texts(self) -> list[str]:
+        return [clean_name(cell) for cell in self._codes]
+
+    @property
+    def codes(self) -> np.ndarray:
+        return np.concatenate(self._blocks)
+
+
+@dataclass(frozen=True)
+class Body:
+    """Row n is dated `stamps[stamp_codes[n]]` and holds `values[n]`, a value for each column asked for.
+
+    `wordy` lists the positions in `values` of the columns that hold words and no number.
+    """
+
+    stamps: Stamps
+    stamp_codes: np.ndarray
+    labels: dict[int, Labels]
+    values: Floats
+    wordy: list[int]
+    reader: NumberReader
+
+
+def read_body(
+    grid: Grid,
+    heading: Heading,
+    numbers: Sequence[int],
+    labels: Sequence[int],
+    options: ReadOptions,
+    findings: Findings,
+) -> Body:
+    """Read the dates, the columns `numbers` as numbers and the columns `labels` as text."""
+    reader = NumberReader(_decimal(grid, heading, numbers, labels, options))
+    texts = {column: Labels() for column in (heading.date_column, *labels)}
+    blocks, count = [], 0
+    first_text: dict[int, tuple[int, Cell]] = {}
+    dated = _DatedRows(grid, heading, findings)
+
+    def parsed() -> Iterator[tuple[Ints, Floats, dict[int, np.ndarray]]]:
+        start = heading.first_row
+        if reader.decimal == "." and grid.lines:
+            for rows, values, columns in plain_blocks(grid, start, len(heading.names), numbers, list(texts)):
+                if not all(map(dated.is_date, set(columns[heading.date_column]))):
+                    break
+                yield rows, values, columns
+                start = int(rows[-1]) + 1
+            if start > heading.first_row and not any(map(str.strip, islice(grid.lines(), start, None))):
+                return
+        for rows, cells in dated.blocks(start):
+            values, text_at = reader.read_block(cells[:, numbers])
+            for position, row in text_at.items():
+                first_text.setdefault(position, (rows[row], cells[row, numbers[position]]))
+            yield rows, values, {column: cells[:, column] for column in texts}
+
+    for rows, values, columns in parsed():
+        for column, label in texts.items():
+            label.extend(columns[column], rows)
+            limits.check_limit(grid.name, len(label.first_rows), limits.MAX_STAMPS, "dates or names")
+        count += values.size
+        limits.check_limit(grid.name, count, 2 * limits.MAX_PRICES, "numbers")
+        blocks.append(values)
+    values = np.concatenate(blocks)
+    for position, (row, cell) in first_text.items():
+        if (
+            len(first_text) == len(numbers)
+            or re.search(r"^\W*\d", str(cell))
+            or _any_number(values, position)
+        ):
+            hint = " If the decimal mark was misjudged, give --decimal." if looks_like_number(cell) else ""
+            raise DataError(
+                f"{grid.place(row)}: {cell!r} under {heading.names[numbers[position]]} is not a number. "
+                f"Correct it, or leave the cell empty if there was no quote.{hint}"
+            )
+    dates = texts[heading.date_column]
+    stamps = parse_stamps(dates.texts, options, lambda n: grid.place(dates.first_rows[n]))
+    return Body(stamps, dates.codes, texts, values, list(first_text), reader)
+
+
+def _any_number(values: Floats, column: int) -> bool:
+    return not np.isnan(values[:, column]).all()
+
+
+def _decimal(
+    grid: Grid, heading: Heading, numbers: Sequence[int], labels: Sequence[int], options: ReadOptions
+) -> str:
+    def cells(columns: Sequence[int]) -> Iterator[Cell]:
+        for row in islice(grid.rows(), heading.first_row, None):
+            yield from (row[column] for column in columns if column < len(row))
+
+    others = sorted(set(range(len(heading.names))) - {heading.date_column, *numbers, *labels})
+    if grid.heading_rows and not any(isinstance(row[c], str) for row in heading.sample for c in numbers):
+        return "."
+    return decimal_mark(grid, cells(numbers), cells(others), options)
+
+
+class _DatedRows:
+    """Passes on the rows that hold data, all of one width, and accounts for every other row."""
+
+    def __init__(self, grid: Grid, heading: Heading, findings: Findings) -> None:
+        self._grid, self._heading, self._findings = grid, heading, findings
+        self._width = len(heading.names)
+        self._named_width = 1 + max(
+            c for c, name in enumerate(heading.names) if name or c == heading.date_column
+        )
+        self._dates: set[Cell] = set()
+        self._undated: DataError | None = None
+
+    def blocks(self, start: int) -> Iterator[tuple[Ints, np.ndarray]]:
+        column = self._heading.date_column
+        source = islice(self._grid.rows(), start, None)
+        while block := list(islice(source, max(_BLOCK_CELLS // self._width, 1))):
+            numbers = np.arange(start, start + len(block))
+            start += len(block)
+            regular = set(map(len, block)) == {self._width} and not self._undated
+            if not (regular and all(map(self.is_date, {row[column] for row in block}))):
+                kept = [n for n, row in enumerate(block) if self._keep(row, numbers[n])]
+                block = [(block[n] + [""] * self._width)[: self._width] for n in kept]
+                numbers = numbers[kept]
+            if block:
+                cells = np.fromiter(chain.from_iterable(block), object, len(block) * self._width)
+                yield numbers, cells.reshape(len(block), self._width)
+
+    def is_date(self, cell: Cell) -> bool:
+        if cell not in self._dates and looks_like_date(cell_text(cell), numeric=True):
+            self._dates.add(cell)
+        return cell in self._dates
+
+    def _keep(self, row: Row, number: int) -> bool:
+        column, place = self._heading.date_column, self._grid.place(number)
+        cell = row[column] if column < len(row) else ""
+        if self.is_date(cell):
+            if self._undated:
+                raise self._undated
+            self._check_width(row, place)
+            return True
+        filled = [cell_text(other) for other in row if not is_missing(other)]
+        if not filled or filled[0].startswith("```"):
+            return False
+        if is_date_heading(cell):
+            if [clean_name(name) for name in row] != self._heading.names[: len(row)]:
+                raise DataError(f"{place} starts another table. Put each table in a file of its own.")
+            return False
+        error = DataError(f"{place}: {cell_text(cell)!r} is not a date. Correct or remove the row.")
+        if cell_text(cell)[:1].isdigit():
+            raise error
+        # Numbers with no date may be totals under the table, but not a part of it.
+        if any(map(looks_like_number, filled)):
+            self._undated = self._undated or error
+        self._findings.add("left-out", "Left out rows with no date", [f"{place} ({filled[0][:30]})"])
+        return False
+
+    def _check_width(self, row: Row, place: str) -> None:
+        if any(cell_text(cell) for cell in row[self._width :]):
+            cure = "Put quotation marks around cells that hold the separator, such as 1,234.5"
+        elif len(row) < self._named_width and sum(bool(cell_text(cell)) for cell in row) > 1:
+            cure = "The file may be cut short: export it again, or complete or remove the row"
+        else:
+            return
+        raise DataError(f"{place} has {len(row)} cells under {self._named_width} column names. {cure}.")

@@ -1,0 +1,109 @@
+"""Any supported file as a `Grid`. The kind is told from the content, not from the name."""
+
+import csv
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Generator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import IO
+
+from indextrack.core.errors import DataError
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.options import ReadOptions
+from indextrack.feeds.parsing import limits
+from indextrack.feeds.parsing.content import (
+    NotATableError,
+    detect_encoding,
+    existing_file,
+    opened,
+    text_lines,
+)
+from indextrack.feeds.parsing.grid import Grid, Row, frame_grid
+from indextrack.feeds.parsing.workbooks import workbook_grid
+
+# In order of preference: a comma also turns up inside numbers, and a space inside anything.
+_SEPARATORS = "\t;|, "
+_SNIFFED_LINES = 60
+
+
+def open_grid(path: str | Path, options: ReadOptions, findings: Findings) -> Grid:
+    file = existing_file(path)
+    with opened(file, unpack=False) as stream:
+        magic = stream.read(4)
+        workbook = magic == b"\xd0\xcf\x11\xe0" or (magic == b"PK\x03\x04" and _is_workbook(stream))
+    if workbook:
+        return workbook_grid(file, options)
+    if magic == b"PAR1":
+        return _parquet_grid(file)
+    return _text_grid(file, detect_encoding(file, options, findings))
+
+
+def _is_workbook(stream: IO[bytes]) -> bool:
+    with zipfile.ZipFile(stream) as archive:
+        return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+
+
+def _parquet_grid(path: Path) -> Grid:
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise DataError(f'{path.name} is a Parquet file. Run: pip install "indextrack[parquet]"') from None
+    try:
+        with parquet.ParquetFile(path) as file:
+            about = file.metadata
+            limits.check_limit(path.name, about.num_columns, limits.MAX_COLUMNS, "columns")
+            limits.check_limit(path.name, about.num_rows * about.num_columns, limits.MAX_BYTES // 8, "cells")
+            size = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+            limits.check_limit(path.name, size, limits.MAX_BYTES, "bytes")
+            return frame_grid(file.read().to_pandas(), path.name)
+    except (pyarrow.ArrowException, OSError, ValueError) as error:
+        raise DataError(f"{path.name} is a damaged Parquet file ({error}). Export it again.") from None
+
+
+def _text_grid(path: Path, encoding: str) -> Grid:
+    lines = partial(text_lines, path, encoding)
+    sample = list(islice((line for line in lines() if line.strip()), _SNIFFED_LINES))
+    if not sample:
+        raise DataError(f"{path.name} is empty. Export or download it again.")
+    if re.match(r"\s*(<!doctype|<html|<\?xml|\{\s*\"|\{\s*$|\[\s*\{|\[\s*$)", sample[0], re.IGNORECASE):
+        raise NotATableError(f"{path.name} is a web page, XML or JSON, not a table. Export it as CSV.")
+    separator = _separator(sample)
+
+    def rows() -> Generator[Row]:
+        source = lines() if separator != " " else (line.strip() for line in lines())
+        reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+        try:
+            yield from reader
+        except csv.Error as error:
+            raise DataError(
+                f"{path.name} cannot be split into cells by line {reader.line_num} ({error}). "
+                "Look for a quotation mark that is never closed."
+            ) from None
+
+    return Grid(name=path.name, rows=rows, lines=lines, encoding=encoding, separator=separator)
+
+
+def _separator(sample: list[str]) -> str:
+    """The preferred separator among those that split most lines."""
+    if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', sample[0], re.IGNORECASE):
+        return declared[1]
+    bare = [re.sub(r'"[^"]*"', "x", line[:20_000]).strip(" \r\n") for line in sample]
+    bare = [line for line in bare if not line.startswith("#")] or bare
+    holding = Counter({mark: sum(mark in line for line in bare) for mark in _SEPARATORS[:-1]})
+    if most := max(holding.values()):
+        common = [mark for mark in _SEPARATORS if holding[mark] >= 0.75 * most]
+        return next(
+            mark for mark in common if mark == common[-1] or not _only_in_cells(mark, common[-1], bare)
+        )
+    spaced = sum(bool(re.search(r"\S +[-+$]?\d", line)) for line in bare)
+    return " " if spaced >= len(bare) / 2 else ","
+
+
+def _only_in_cells(mark: str, rival: str, lines: list[str]) -> bool:
+    """Whether `mark` first turns up under a header that `rival` splits as it does the rows."""
+    first = next(n for n, line in enumerate(lines) if mark in line)
+    return first > 0 and lines[first - 1].count(rival) == lines[first].count(rival) > 0

@@ -1,0 +1,91 @@
+"""Rows of cells: the one shape that text, workbooks and data frames all take."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Text as typed, or a number that the source itself stored as one.
+Cell = str | float
+Row = list[Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """`rows()` starts afresh at each call and yields empty rows too, so that rows can be counted.
+
+    `lines()` is the same for the lines of a text file. `heading_rows` is set where the source knows how many
+    rows name the columns.
+    """
+
+    name: str
+    rows: Callable[[], Generator[Row]]
+    lines: Callable[[], Generator[str]] | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    heading_rows: int | None = None
+
+    def head(self, count: int) -> list[Row]:
+        with closing(self.rows()) as rows:
+            return list(islice(rows, count))
+
+    def place(self, row: int) -> str:
+        """Name a row, counted from 0, as a spreadsheet numbers it."""
+        return f"{self.name}, row {row + 1 - (self.heading_rows or 0)}"
+
+
+def as_cell(value: object) -> Cell:
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, int | float | np.number) and not isinstance(value, bool):
+        return "" if value != value else float(value)
+    return str(value)
+
+
+def cell_text(cell: Cell) -> str:
+    """A cell as it would be typed: the number 7203 is `7203`, not `7203.0`."""
+    if isinstance(cell, str):
+        return cell.strip().strip("\0\ufeff\u200b\x1a")
+    return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)
+
+
+def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
+    """A data frame as it would be written: its row labels first, unless they only count the rows."""
+    counted = frame.index.names == [None] and frame.index.dtype.kind == "i"
+    labels = [] if counted else [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
+    heading = [
+        [as_cell(label.name) for label in labels] + [as_cell(v) for v in frame.columns.get_level_values(n)]
+        for n in range(frame.columns.nlevels)
+    ]
+    plain = np.array([isinstance(t, np.dtype) and t.kind in "fiu" for t in frame.dtypes], dtype=bool)
+    step = max(200_000 // max(frame.shape[1], 1), 1)
+
+    def rows() -> Generator[Row]:
+        yield from heading
+        for start in range(0, len(frame), step):
+            block = frame.iloc[start : start + step]
+            cells = np.empty((len(block), len(labels) + frame.shape[1]), dtype=object)
+            for column, label in enumerate(labels):
+                cells[:, column] = _cells(label[start : start + step])
+            cells[:, len(labels) + np.flatnonzero(plain)] = block.iloc[:, plain].to_numpy(dtype=float)
+            for position in np.flatnonzero(~plain):
+                cells[:, len(labels) + position] = _cells(block.iloc[:, position])
+            yield from cells.tolist()
+
+    return Grid(name=name, rows=rows, heading_rows=len(heading))
+
+
+def _cells(values: pd.Series | pd.Index) -> list[Cell]:
+    if values.dtype.kind != "M":
+        return [as_cell(value) for value in values.tolist()]
+    codes, stamps = pd.factorize(values, use_na_sentinel=False)
+    return np.array([as_cell(stamp) for stamp in stamps], dtype=object)[codes].tolist()

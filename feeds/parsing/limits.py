@@ -1,0 +1,40 @@
+"""The most that is read, so that a wrong file is refused before it fills the memory."""
+
+from indextrack.core.errors import DataError
+
+MAX_ASSETS = 20_000
+MAX_DATES = 40_000
+MAX_PRICES = 200_000_000
+# One asset can take a column each for its open, high, low, closes, volume, dividends and splits.
+MAX_COLUMNS = 8 * MAX_ASSETS + 1
+MAX_STAMPS = 1_000_000
+MAX_RECORDS = 2_000_000
+MAX_BYTES = 3 * 10**9
+MAX_LINE_BYTES = 8 * 10**6
+# A workbook is held in memory whole.
+MAX_WORKBOOK_BYTES = 10**9
+MAX_WORKBOOK_CELLS = 20_000_000
+# Prices pack 3 to 20 times. Past this size, far tighter packing marks a file that is not prices.
+MAX_PACKING, PACKING_CHECKED_FROM = 200, 50 * 10**6
+
+
+def check_limit(name: str, count: int, limit: int, unit: str) -> None:
+    if count > limit:
+        raise DataError(
+            f"{name} is past the limit of {limit:,} {unit}. Cut it down to the assets and dates you need."
+        )
+
+
+def check_shape(name: str, dates: int, assets: int) -> None:
+    check_limit(name, assets, MAX_ASSETS, "assets")
+    check_limit(name, dates, MAX_DATES, "dates")
+    check_limit(name, dates * assets, MAX_PRICES, "prices (assets times dates)")
+
+
+def check_unpacked(name: str, unpacked: int, packed: int) -> None:
+    check_limit(name, unpacked, MAX_BYTES, "bytes")
+    if unpacked > max(PACKING_CHECKED_FROM, MAX_PACKING * packed):
+        raise DataError(
+            f"{name} unpacks to more than {MAX_PACKING} times its size, which is past the limit. "
+            "If it does hold prices, unpack it first."
+        )

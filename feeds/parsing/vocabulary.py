@@ -1,0 +1,98 @@
+"""What column headings mean, across vendors and languages."""
+
+import re
+import unicodedata
+from enum import Enum
+from functools import lru_cache
+
+from indextrack.core.files import from_text_cell
+from indextrack.feeds.parsing.grid import Cell, cell_text
+
+
+def clean_name(cell: Cell) -> str:
+    """An asset's name as typed, but for the space around it and what would upset a terminal."""
+    text = cell_text(cell)
+    if not text.isprintable():
+        text = re.sub(r"[\x00-\x20\x7f-\xa0]+", " ", re.sub(r"\x1b\[[\d;]*m", "", text)).strip()
+    return from_text_cell(unicodedata.normalize("NFC", text))
+
+
+@lru_cache(maxsize=4096)
+def normal_heading(text: str) -> str:
+    """`Adj_Close*`, `adjClose` and `<ADJ CLOSE>` all become `adj close`."""
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    text = unicodedata.normalize(
+        "NFC", "".join(letter for letter in text if not unicodedata.combining(letter))
+    )
+    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def headings(words: str) -> tuple[str, ...]:
+    return tuple(normal_heading(word) for word in words.split(","))
+
+
+# Both lists are in order of preference, for tables that have several.
+DATE_HEADINGS = headings(
+    "date, dates, trade date, trading date, price date, pricing date, as of date, as of, asof, datadate,"
+    "observation date, effective date, dlycaldt, datetime, date time, timestamp, time stamp, datum, data,"
+    "fecha, jour, dato, дата, 日期, 交易日期, 日付, 날짜, 일자, day, week, month, period, time, dt"
+)
+ASSET_HEADINGS = headings(
+    "ticker, symbol, ticker symbol, stock symbol, tic, asset, stock, ric, code, stock code, ts code, sym,"
+    "instrument, security, permno, isin, cusip, sedol, id, asset id, security id, unique id, name, company,"
+    "company name, constituent, member, symbole, simbolo, тикер, 代码, 股票代码, コード, 종목코드"
+)
+
+
+class Field(Enum):
+    ADJUSTED = headings(
+        "adj close, adjusted close, adjclose, adjusted, close adj, close adjusted, closeadj, adj price,"
+        "adjusted price, adj close price, adjusted close price, adjusted closing price, 調整後終値"
+    )
+    CLOSE = headings(
+        "close, close/last, close price, closing price, closing, px last, prc, prccd, schluss, schlusskurs,"
+        "zamkniecie, cloture, cierre, fechamento, chiusura, закрытие, 收盘, 收盘价, 終値, 종가"
+    )
+    # Taken only where there is no close.
+    PRICE = headings(
+        "price, prices, last, last price, value, level, index level, index value, nav, zuletzt, kurs, preis,"
+        "dernier, cours, prix, ultimo, precio, preco, prezzo, ostatnio, цена"
+    )
+    RETURN = headings("return, returns, ret, daily return, weekly return, monthly return, simple return")
+    # These mark a vendor's bars, whose weeks and months are dated by their first day.
+    BAR = headings(
+        "open, high, low, open price, high price, low price, px open, px high, px low, adj open, adj high,"
+        "adj low, eroffnung, eroffn, erster, hoch, tief, otwarcie, najwyzszy, najnizszy, ouverture, ouv,"
+        "plus haut, plus bas, apertura, maximo, minimo, abertura, maxima, minima, massimo, откр, макс, мин,"
+        "开盘, 开盘价, 最高, 最高价, 最低, 最低价, 始値, 高値, 安値, 시가, 고가, 저가, change"
+    )
+    OTHER = headings(
+        "volume, vol, adj volume, px volume, volumen, wolumen, объём, 成交量, 出来高, 거래량, turnover, vwap,"
+        "dividends, dividend, dividend amount, div cash, stock splits, splits, split factor, capital gains,"
+        "split coefficient, repaired, openint, open interest, prev close, previous close, bid, ask, mid,"
+        "chg, var, variation, trades, per, currency, market cap"
+    )
+
+
+CLOSING_FIELDS = (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
+_FIELDS = {heading: field for field in Field for heading in field.value}
+
+
+def field_of(heading: str) -> Field | None:
+    """Units in brackets and a leading number, as in `Close (USD)` and `4. close`, do not count."""
+    return _FIELDS.get(normal_heading(re.sub(r"^\d\. |(?<=\w) ?\([^)]{1,4}\)$", "", heading)))
+
+
+def is_date_heading(cell: Cell) -> bool:
+    return isinstance(cell, str) and normal_heading(re.sub(r" ?\(.*\)$", "", cell)) in DATE_HEADINGS
+
+
+def split_field(heading: str) -> tuple[str, str] | None:
+    """`AAPL_Close`, `Adj Close AAPL` and `('Close', 'AAPL')` as (asset, field)."""
+    if pair := re.fullmatch(r"\('(.+)', '(.+)'\)", heading):
+        cuts = [(pair[1], pair[2])]
+    else:
+        cuts = [(heading[: gap.start()], heading[gap.end() :]) for gap in re.finditer(r"[-_.:| ]+", heading)]
+    splits = [(a, b) for left, right in cuts for a, b in ((left, right), (right, left)) if a and field_of(b)]
+    # The longest field, so that `AAPL Adj Close` is not the close of `AAPL Adj`; LOW is also a ticker.
+    return max(splits, key=lambda split: (split[0].isupper(), len(split[1])), default=None)
