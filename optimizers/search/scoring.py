@@ -1,0 +1,81 @@
+"""The exact objective of one set."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from indextrack.core.arrays import Floats, Ints
+from indextrack.optimizers.search.compiled import kernel, routine
+from indextrack.optimizers.search.edges import Polytope, new_polytope
+from indextrack.optimizers.search.feasibility import Sums, breach_of, make_feasible, new_sums, turnover
+from indextrack.optimizers.search.instance import NO_ERROR, Error, Instance, Rules
+from indextrack.optimizers.search.similarity import Ramps, best_similarity, new_ramps
+from indextrack.optimizers.search.vectors import set_scaled
+from indextrack.optimizers.search.weights import Fit, error_at, new_fit, optimise_weights
+
+# The tally counts work, roughly in multiplications, and the weight solves that did not reach their optimum.
+WORK, UNSETTLED = 0, 1
+
+
+class Scales(NamedTuple):
+    """Room to score one set."""
+
+    sums: Sums
+    shape: Polytope
+    fit: Fit
+    ramps: Ramps
+    tally: Ints
+
+
+def new_scales(instance: Instance, size: int) -> Scales:
+    shape = new_polytope(instance.rules, size)
+    fit, ramps = new_fit(instance.error, shape), new_ramps(instance.similarity, size)
+    return Scales(new_sums(instance.rules, size), shape, fit, ramps, np.zeros(2, np.int64))
+
+
+@routine
+def cost_near(
+    rules: Rules, error: Error, sums: Sums, residual: Floats, members: Ints, firm: int, weights: Floats
+) -> float:
+    """Make `weights` feasible, and return their error and turnover cost; inf if the set admits none."""
+    if error.kind == NO_ERROR:
+        if breach_of(rules, sums, members, firm) > 0.0:
+            return np.inf
+        set_scaled(weights, 1.0, sums.anchor, len(members))
+    elif not make_feasible(rules, sums, members, firm, weights):
+        return np.inf
+    return error_at(error, residual, members, weights) + rules.turnover_cost * turnover(
+        rules, members, weights
+    )
+
+
+@routine
+def solve_set(
+    instance: Instance, scales: Scales, members: Ints, firm: int, weights: Floats
+) -> tuple[float, float, float, float]:
+    """Replace the guess `weights` by the optimum. Only the first `firm` members keep their lower bounds.
+
+    Returns the error and turnover cost (inf if the set admits no weights), the scaled similarity, its θ,
+    and the turnover cap's shadow price.
+    """
+    rules, error, term = instance
+    size, bars = len(members), len(error.jitter)
+    cost = cost_near(rules, error, scales.sums, scales.fit.residual, members, firm, weights)
+    similarity = theta = price = 0.0
+    scales.tally[WORK] += 200 * size
+    if cost < np.inf and error.kind != NO_ERROR:
+        steps, price = optimise_weights(rules, error, scales.shape, scales.fit, members, firm, weights)
+        cost = cost_near(rules, error, scales.sums, scales.fit.residual, members, firm, weights)
+        scales.tally[WORK] += abs(steps) * ((size + 20) * bars + 6 * size * (size + 40))
+        scales.tally[UNSETTLED] += steps < 0
+    if cost < np.inf and term.present:
+        similarity, theta = best_similarity(term, scales.ramps, members)
+        scales.tally[WORK] += size * len(rules.lower) * (30 if term.gamma else 2)
+    return cost, term.scale * similarity, theta, price
+
+
+@kernel
+def score(instance: Instance, scales: Scales, members: Ints, firm: int, weights: Floats) -> float:
+    """The set's objective at its best weights, which replace the guess `weights`."""
+    cost, similarity, _, _ = solve_set(instance, scales, members, firm, weights)
+    return cost - similarity
