@@ -23,7 +23,7 @@ _MOST_POINTS = 1000
 _PHONE_PLOT = (290, 200)
 _TAG_PIXELS = 18
 _TAG_HEIGHT = 100 * _TAG_PIXELS / _PHONE_PLOT[1]
-_NUDGES = sorted(itertools.product((0, 20, 40, -20), (0, -20, 20, -40)), key=lambda step: math.hypot(*step))
+_NUDGES = sorted(itertools.product((0, 26, 52), (0, -27, 27)), key=lambda step: math.hypot(*step))
 _DATE_STEPS = (
     *((f"{days}D", "%d %b") for days in (1, 2, 7, 14)),
     *((f"{months}MS", "%b %Y") for months in (1, 2, 3, 6)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from indextrack.core import bootstrap
 from indextrack.reports import run_charts
 from indextrack.reports import study as studies
 from indextrack.reports.charts import Plot, index_style, nth_style, value_axis
-from indextrack.reports.differences import differences, model_of
+from indextrack.reports.differences import Difference, differences, model_of
 from indextrack.reports.pages import render, setting_text
 from indextrack.reports.run_charts import Run
 from indextrack.reports.verdict import EVIDENCE, sentences
@@ -50,7 +51,7 @@ def render_comparison(results: Sequence[Result], folders: Sequence[str], study: 
         cost_plot=run_charts.cost_plot(runs),
         fits=run_charts.fit_bars(runs),
         timelines=[(run, timeline) for run in runs if (timeline := run_charts.timeline(run.result))],
-        study_plots=_study_plots(runs, ages),
+        study_plots=_study_plots(runs, ages, found),
         horizon=horizon,
         at_horizon=[
             (r, a) for r in runs for a in ages if (a.label, a.years_held) == (r.result.label, horizon)
@@ -72,21 +73,30 @@ def _panels(results: Sequence[Result]) -> run_charts.Panels:
     return list(groups.items())
 
 
-def _study_plots(runs: Sequence[Run], ages: Sequence[studies.Age]) -> list[tuple[Run, Plot]]:
+def _study_plots(
+    runs: Sequence[Run], ages: Sequence[studies.Age], found: Sequence[Difference]
+) -> list[tuple[Run, Plot]]:
+    """A plot for each run; that of a rebalancing run also has its holding run's median."""
     if not ages:
         return []
-    x = value_axis([0, [age.years_held for age in ages]], unit="")
+    x = value_axis([0, [age.years_held for age in ages]], unit="", most=4)
     y = value_axis([0, [age.recent_tracking_error["max"] for age in ages]])
+    spreads = {
+        label: pd.DataFrame({age.years_held: age.recent_tracking_error for age in own}).T.dropna()
+        for label, own in groupby(ages, key=lambda age: age.label)
+    }
+    held = {d.run: spreads.get(d.baseline.label) for d in found if d.kind == "rebalancing"}
     plots = []
     for run in runs:
-        own = {age.years_held: age.recent_tracking_error for age in ages if age.label == run.result.label}
-        if own:
-            spread = pd.DataFrame.from_dict(own, orient="index").dropna()
-            plot = Plot(x, y, x_title="Years since the purchase", level=0)
-            plot.band(run.style, spread.index, spread["min"], spread["max"])
-            plot.band(run.style, spread.index, spread["lower_quartile"], spread["upper_quartile"])
-            plot.line(replace(run.style, tag="", dash=""), spread.index, spread["median"], dots=True)
-            plots.append((run, plot))
+        if (spread := spreads.get(run.result.label)) is None:
+            continue
+        plot = Plot(x, y, x_title="Years since the purchase", level=0)
+        plot.band(run.style, spread.index, spread["min"], spread["max"])
+        plot.band(run.style, spread.index, spread["lower_quartile"], spread["upper_quartile"])
+        if (baseline := held.get(run.result)) is not None:
+            plot.line(replace(index_style("Holding"), dash="4 3"), baseline.index, baseline["median"])
+        plot.line(replace(run.style, tag="", dash=""), spread.index, spread["median"], dots=True)
+        plots.append((run, plot))
     return plots
 
 

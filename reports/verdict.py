@@ -37,7 +37,7 @@ def sentences(runs: Sequence[Result], found: Sequence[Difference], study: pd.Dat
     if models := [difference for difference in found if difference.kind == "model"]:
         lines += _models(models)
     elif not rebalancing:
-        lines += [f"{_quoted(d.run)} against {_quoted(d.baseline)}: {_errors(d)}." for d in found]
+        lines += [f"Against {_quoted(d.baseline)}, {_quoted(d.run)} had {_errors(d)}." for d in found]
     return [*lines, _reach(runs[0], closest, study)]
 
 
@@ -61,7 +61,8 @@ def _headline(found: Sequence[Difference]) -> str:
         return _TOO_SHORT
     if evidence == {"identical"}:
         return "Rebalancing made no difference: every rule gave the same returns as holding."
-    for grade, hedge in (("clear", "tracked"), ("suggestive", "may have tracked")):
+    surely = "tracked" if evidence == {"clear"} else "clearly tracked"
+    for grade, hedge in (("clear", surely), ("suggestive", "may have tracked")):
         closer = sum(error.evidence == grade and error.difference < 0 for error in errors)
         further = sum(error.evidence == grade and error.difference > 0 for error in errors)
         if closer and further:
@@ -95,11 +96,11 @@ def _against_holding(best: Difference, rules: int, name_model: bool) -> list[str
     tracking = (
         f"{opening} had a tracking error of {percent(held.tracking_error)} a year, and rebalancing "
         f"{_when(run)}{choice} had {percent(run.tracking_error)}: "
-        f"a change of {_change(best.tracking_error)}."
+        f"{_change(best.tracking_error)}."
     )
     money = (
-        f"That rule cost {number(run.costs, 0)} in trading against {number(held.costs, 0)}; its annual "
-        f"return after costs differed by {_change(best.tracking_difference)}."
+        f"That rule cost {number(run.costs, 0)} in trading against {number(held.costs, 0)}. Its annual "
+        f"return after costs was {_change(best.tracking_difference)}."
     )
     return [f"{tracking} {money}"] if name_model else [tracking, money]
 
@@ -111,7 +112,7 @@ def _models(found: Sequence[Difference]) -> list[str]:
         matches.setdefault(names, []).append(difference)
     lines = []
     for (model, baseline), group in matches.items():
-        opening = f"The {model} model against the {baseline} model:"
+        opening = f"Against the {baseline} model, the {model} model had"
         if len(group) == 1:
             lines.append(f"{opening} {_errors(group[0])}.")
             continue
@@ -123,7 +124,7 @@ def _models(found: Sequence[Difference]) -> list[str]:
                 outcomes.append(
                     f"{word} under {len(side)} of {len(group)} rules ({clear} clearly more than noise)"
                 )
-        lines.append(f"{opening} its tracking error was {' and '.join(outcomes) or 'no different'}.")
+        lines.append(f"{opening} a tracking error that was {' and '.join(outcomes) or 'no different'}.")
     return lines
 
 
@@ -152,14 +153,19 @@ def _reach(run: Result, closest: Sequence[Difference], study: pd.DataFrame | Non
 def _errors(difference: Difference) -> str:
     return (
         f"a tracking error of {percent(difference.run.tracking_error)} against "
-        f"{percent(difference.baseline.tracking_error)}, a change of {_change(difference.tracking_error)}"
+        f"{percent(difference.baseline.tracking_error)}: {_change(difference.tracking_error)}"
     )
 
 
 def _change(estimate: Estimate) -> str:
-    known = estimate.evidence not in ("identical", "too_short")
-    interval = f"95% interval {points(estimate.low)} to {points(estimate.high)}; " if known else ""
-    return f"{points(estimate.difference)} points ({interval}{EVIDENCE[estimate.evidence]})"
+    if estimate.evidence == "identical":
+        return "the same"
+    size = f"{points(abs(estimate.difference), signed=False)} points"
+    direction = "lower" if estimate.difference < 0 else "higher"
+    if estimate.evidence == "too_short":
+        return f"{size} {direction}"
+    interval = f"95% interval {points(estimate.low)} to {points(estimate.high)}"
+    return f"{size} {direction}, which is {EVIDENCE[estimate.evidence]} ({interval})"
 
 
 def _when(run: Result) -> str:

@@ -46,7 +46,7 @@ def test_the_sentences_carry_the_runs_own_figures():
     text = " ".join(verdict(Comparison((held, yearly))))
     assert f"Holding had a tracking error of {held.tracking_error:.2%}" in text
     assert f"rebalancing yearly had {yearly.tracking_error:.2%}" in text
-    assert f"−{100 * (held.tracking_error - yearly.tracking_error):.2f} points" in text
+    assert f"{100 * (held.tracking_error - yearly.tracking_error):.2f} points lower" in text
 
 
 def test_more_comparisons_ask_for_stronger_evidence():
