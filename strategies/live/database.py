@@ -38,8 +38,9 @@ CREATE TABLE decisions (
     portfolio TEXT, in_sample TEXT
 );
 CREATE TABLE orders (
-    id INTEGER PRIMARY KEY, date TEXT NOT NULL, asset TEXT NOT NULL, shares REAL NOT NULL, price REAL NOT NULL,
-    fee REAL NOT NULL, close REAL NOT NULL, kind TEXT NOT NULL, standing INTEGER NOT NULL DEFAULT 1
+    id INTEGER PRIMARY KEY, date TEXT NOT NULL, asset TEXT NOT NULL, shares REAL NOT NULL,
+    price REAL NOT NULL, fee REAL NOT NULL, close REAL NOT NULL, kind TEXT NOT NULL,
+    standing INTEGER NOT NULL DEFAULT 1
 );
 CREATE TABLE fills (
     entry INTEGER NOT NULL REFERENCES entries, date TEXT NOT NULL, asset TEXT NOT NULL, shares REAL NOT NULL,

@@ -18,7 +18,7 @@ EVERY_ASSET = "*"
 # A past price that the vendor has changed by less is rounding; by more than the second, no dividend.
 _ROUNDING, _LARGEST_DIVIDEND = 5e-4, 0.1
 # A bar's move against the index outside these may be a split: 5-for-4 and up, or 3-for-2 and up.
-_ORDINARY_MOVE, _POSSIBLE_MOVE = (0.82, 1.22), (0.70, 1.80)
+_ORDINARY_MOVE, _POSSIBLE_MOVE = (0.82, 1.22), (0.73, 1.80)
 _FROZEN_BARS = 5
 
 

@@ -30,7 +30,7 @@ class Trade:
     shares: float
     price: float
     fee: float = 0.0
-    date: date | None = None
+    day: date | None = None
     reference: str = ""
 
 
@@ -56,7 +56,7 @@ def record_fills(book: Book, trades: Sequence[Trade], today: date, force: bool =
     fills, warnings = [], []
     for trade in trades:
         ticket = by_side.get((trade.asset, trade.shares > 0))
-        day = _checked_day(trade.date or (ticket.date if ticket and ticket.is_open else seen), today, seen)
+        day = _checked_day(trade.day or (ticket.date if ticket and ticket.is_open else seen), today, seen)
         close = valuer.price(trade.asset, day)
         if not force and (doubt := next(_doubts(trade, day, close, ticket, ledger), None)):
             raise TradingError(f"{doubt} {_FORCE}")
@@ -145,7 +145,7 @@ def _refuse_repeats(trades: Sequence[Trade], ledger: Ledger) -> None:
 
 
 def _is_same(trade: Trade, fill: Fill) -> bool:
-    if trade.asset != fill.trade.asset or trade.date not in (None, fill.date):
+    if trade.asset != fill.trade.asset or trade.day not in (None, fill.date):
         return False
     if trade.reference and fill.reference:
         return trade.reference == fill.reference

@@ -55,8 +55,8 @@ def contents(path):
     with closing(sqlite3.connect(path)) as book:
         assert book.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         tables = [name for (name,) in book.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
-        columns = {"entries": "id, description, undone"}
-        return {t: book.execute(f"SELECT {columns.get(t, '*')} FROM {t}").fetchall() for t in tables}
+        columns = {"entries": "id, description, undone", "decisions": "date, reason, weights"}
+        return {t: set(book.execute(f"SELECT {columns.get(t, '*')} FROM {t}")) for t in tables}
 
 
 def start(*arguments, **options):

@@ -1,0 +1,110 @@
+import os
+import signal
+import threading
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import indextrack as it
+from indextrack.sweeps import cells, run
+from tests.support import WINDOW, market_of, quick_backtest, toy_frame
+
+GRID = ("--model", "mad", "--window", WINDOW, "-k", "2,3", "--cost-bps", "0,50", "--jobs", 1, "--no-report")
+
+
+def test_cells_equal_backtests_in_one_process_or_two():
+    market = market_of(toy_frame(bars=70))
+    options = {
+        "k": [2, 3],
+        "rebalance": ["never", "quarterly"],
+        "cost_bps": [0, 50],
+        "model": "mad",
+        "window": WINDOW,
+    }
+    table = it.sweep(market, jobs=2, **options)
+    pd.testing.assert_frame_equal(table, it.sweep(market, jobs=1, **options), check_exact=True)
+    assert len(table) == 8
+    for cell in table.itertuples():
+        result = quick_backtest(
+            market, it.Galb(it.MadModel()), cell.k, rebalance=cell.rebalance, cost_bps=cell.cost_bps
+        )
+        assert (cell.tracking_error, cell.final_value) == (result.tracking_error, result.final_value)
+
+
+def test_windows_are_compared_over_the_same_dates():
+    frame = toy_frame(bars=70)
+    table = it.sweep(market_of(frame), k=3, model="mad", window=[20, 30, 500], jobs=1)
+    assert table["status"].tolist() == ["ok", "ok", "failed"]
+    assert table["start"][:2].tolist() == [f"{frame.index[31]:%Y-%m-%d}"] * 2
+
+
+def test_an_interrupted_sweep_resumes(prices, document, monkeypatch, capsys):
+    backtests, backtest = [], cells.run_backtest
+
+    def interrupted_once(*arguments):
+        backtests.append(arguments)
+        if len(backtests) == 3:
+            raise KeyboardInterrupt
+        return backtest(*arguments)
+
+    monkeypatch.setattr(cells, "run_backtest", interrupted_once)
+    with pytest.raises(AssertionError):
+        document("sweep", prices, *GRID)
+    resumed = document("sweep", prices, *GRID)
+    assert (resumed["reused"], len(backtests)) == (2, 5)
+    assert resumed["cells"] == document("sweep", prices, *GRID, "--out", "fresh")["cells"]
+
+
+def test_changed_data_settings_or_code_are_never_answered_from_old_cells(prices, document, monkeypatch):
+    document("sweep", prices, *GRID)
+    assert document("sweep", prices, *GRID)["reused"] == 4
+    next(Path("out/cells").iterdir()).write_text('{"format_version": 1, "ro')
+    assert document("sweep", prices, *GRID)["reused"] == 3
+    for change in (("--lag", 0), ("--seed", 1), ("--cash", 5000), ("--exclude", "A"), ("--to", "2021-01-01")):
+        assert document("sweep", prices, *GRID, *change)["reused"] == 0
+    with monkeypatch.context() as patch:
+        for module in (cells, run):
+            patch.setattr(module, "code_version", lambda: "another")
+        assert document("sweep", prices, *GRID)["reused"] == 0
+    toy_frame(bars=140, seed=5).to_csv(prices)
+    assert document("sweep", prices, *GRID)["reused"] == 0
+
+
+def test_failed_cells_are_reported_beside_the_others(prices, document):
+    swept = document(
+        "sweep", prices, "--model", "mad", "-k", "1,3,50", "--to", "2021-06-01,2021-08-01", "--jobs", 1
+    )
+    assert (swept["failed"], swept["axes"]) == (4, ["to", "k"])
+    table = pd.read_csv("out/sweep.csv")
+    assert table["status"].tolist() == ["failed", "ok", "failed"] * 2
+    assert "--max-weight" in table["error"][0] and "only 8 assets" in table["error"][2]
+    assert "--max-weight" in Path("out/index.html").read_text()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    market = market_of(toy_frame(bars=120, assets=12))
+    options = {"k": [2, 3, 4], "seed": range(4), "rebalance": "monthly", "model": "mad", "window": WINDOW}
+    local = it.sweep(market, jobs=1, **options)
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, distributed.Client(cluster) as client:
+        workers, lost = client.run(os.getpid), []
+
+        def kill_a_busy_worker():
+            deadline = time.monotonic() + 300
+            while not lost and time.monotonic() < deadline:
+                busy = [address for address, tasks in client.processing().items() if tasks]
+                if busy and any(tmp_path.glob("cells/*.json")):
+                    os.kill(workers[busy[0]], getattr(signal, "SIGKILL", signal.SIGTERM))
+                    lost.append(busy[0])
+                time.sleep(0.005)
+
+        killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
+        killer.start()
+        table = it.sweep(market, scheduler=cluster.scheduler_address, out=tmp_path, **options)
+        assert lost and lost[0] not in client.scheduler_info()["workers"]
+    pd.testing.assert_frame_equal(table, local, check_exact=True)
