@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 FRONT_PAGE = "index.html"
 
 _UNREAL = re.compile(r"\bsimulated\b|\bmade[ -]up\b", re.IGNORECASE)
+# These bias every figure, so they come before warnings about single prices.
+_BIAS = re.compile(r"dividend|survivorship", re.IGNORECASE)
 
 
 def render(kind: str, *, warnings: Iterable[str], **context: Any) -> str:
@@ -23,6 +25,7 @@ def render(kind: str, *, warnings: Iterable[str], **context: Any) -> str:
     distinct = list(dict.fromkeys(warnings))
     banner = [warning for warning in distinct if _UNREAL.search(warning)]
     others = [warning for warning in distinct if warning not in banner]
+    others.sort(key=lambda warning: not _BIAS.search(warning))
     template = _environment().get_template(f"{kind}.html")
     return template.render(kind=kind, banner=banner, warnings=others, versions=versions(), **context)
 

@@ -41,11 +41,8 @@ def rolling_bars(bars_per_year: int) -> int:
 
 def growth_plots(panels: Panels) -> list[Plot]:
     first = panels[0][1][0].result
-    index = 100 * (1 + first.index_returns).cumprod()
-    plots = _time_plots(panels, lambda result: 100 * (1 + result.returns).cumprod(), 100, index, unit="")
-    for plot in plots:
-        plot.line(index_style(first.index_name), day_numbers(index.index), index)
-    return plots
+    index = index_style(first.index_name), 100 * (1 + first.index_returns).cumprod()
+    return _time_plots(panels, lambda result: 100 * (1 + result.returns).cumprod(), 100, index, unit="")
 
 
 def gap_plots(panels: Panels) -> list[Plot]:
@@ -65,20 +62,20 @@ def _time_plots(
     panels: Panels,
     series_of: Callable[[Result], pd.Series],
     level: float,
-    *also: pd.Series,
+    *shared: tuple[Style, pd.Series],
     unit: str = "%",
     signed: bool = False,
 ) -> list[Plot]:
     """A plot for each panel, all on the same axes; none when there are not two points to join."""
-    series = [[series_of(run.result) for run in runs] for _, runs in panels]
-    if series[0][0].count() < 2:
+    series = [[*shared, *((run.style, series_of(run.result)) for run in runs)] for _, runs in panels]
+    every = [line for lines in series for _, line in lines]
+    if every[0].count() < 2:
         return []
-    x = date_axis(series[0][0].index)
-    y = value_axis([level, *also, *(line for lines in series for line in lines)], unit=unit, signed=signed)
+    x, y = date_axis(every[0].index), value_axis([level, *every], unit=unit, signed=signed)
     plots = [Plot(x, y, title=title, level=level) for title, _ in panels]
-    for plot, (_, runs), lines in zip(plots, panels, series, strict=True):
-        for run, line in zip(runs, lines, strict=True):
-            plot.line(run.style, day_numbers(line.index), line)
+    for plot, lines in zip(plots, series, strict=True):
+        for style, line in lines:
+            plot.line(style, day_numbers(line.index), line)
     return plots
 
 

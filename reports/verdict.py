@@ -61,21 +61,21 @@ def _headline(found: Sequence[Difference]) -> str:
         return _TOO_SHORT
     if evidence == {"identical"}:
         return "Rebalancing made no difference: every rule gave the same returns as holding."
-    surely = "tracked" if evidence == {"clear"} else "clearly tracked"
-    for grade, hedge in (("clear", surely), ("suggestive", "may have tracked")):
-        closer = sum(error.evidence == grade and error.difference < 0 for error in errors)
-        further = sum(error.evidence == grade and error.difference > 0 for error in errors)
-        if closer and further:
-            return (
-                f"It depends on the run: rebalancing {hedge} {index} more closely than holding in {closer} "
-                f"of {len(errors)} comparisons, and less closely in {further}."
-            )
-        if count := closer or further:
-            winner, loser = ("Rebalancing", "holding") if closer else ("Holding", "rebalancing")
-            share = f" in {count} of {len(errors)} comparisons" if count < len(errors) else ""
-            doubt = "" if grade == "clear" else ", but the evidence is not conclusive"
-            return f"{winner} {hedge} {index} more closely than {loser}{share}{doubt}."
-    return f"No clear winner: holding and rebalancing tracked {index} within noise of each other."
+    decisive = [error for error in errors if error.evidence == "clear"]
+    if not decisive and "suggestive" not in evidence:
+        return f"No clear winner: holding and rebalancing tracked {index} within noise of each other."
+    closer = sum(error.difference < 0 for error in decisive or errors)
+    further = sum(error.difference > 0 for error in decisive or errors)
+    doubt = "" if decisive else ", but the evidence is not conclusive"
+    tracked = "clearly tracked" if 0 < len(decisive) < len(errors) else "tracked"
+    if closer and further:
+        return (
+            f"It depends on the run: rebalancing {tracked} {index} more closely than holding in {closer} "
+            f"of {len(errors)} comparisons and less closely in {further}{doubt}."
+        )
+    winner, loser = ("Rebalancing", "holding") if closer else ("Holding", "rebalancing")
+    share = f" in {closer + further} of {len(errors)} comparisons" if closer + further < len(errors) else ""
+    return f"{winner} {tracked} {index} more closely than {loser}{share}{doubt}."
 
 
 def _ranking(runs: Sequence[Result], found: Sequence[Difference]) -> str:

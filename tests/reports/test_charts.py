@@ -41,8 +41,8 @@ def test_the_time_charts_draw_the_results_series():
     active = (result.returns - result.index_returns).to_numpy()
     rolling = [np.std(active[end - 26 : end], ddof=1) * 52**0.5 for end in range(26, len(active) + 1)]
     for [plot], line, expected in [
-        (run_charts.growth_plots(panels), 0, levels["portfolio"]),
-        (run_charts.growth_plots(panels), 1, levels["index"]),
+        (run_charts.growth_plots(panels), 1, levels["portfolio"]),
+        (run_charts.growth_plots(panels), 0, levels["index"]),
         (run_charts.gap_plots(panels), 0, levels["portfolio"] / levels["index"] - 1),
         (run_charts.rolling_error_plots(panels), 0, rolling),
     ]:

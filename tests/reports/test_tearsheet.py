@@ -214,10 +214,10 @@ def test_deposits_are_not_returns():
 
 
 def test_every_warning_and_setting_is_shown_and_unreal_data_comes_first():
-    warnings = (*(f"Warning {number}." for number in range(6)), "These dates are made up.")
+    warnings = (*(f"Warning {number}." for number in range(6)), "Survivorship.", "These dates are made up.")
     text = text_of(render_tearsheet(make_result(3, warnings=warnings)))
     assert all(warning in text for warning in warnings)
-    assert text.index("made up") < text.index("Tracking error") < text.index("Warning 0")
+    assert text.index("made up") < text.index("Survivorship") < text.index("Warning 0")
     assert "cost-bps 10" in text
 
 

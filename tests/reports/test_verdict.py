@@ -29,6 +29,7 @@ def trackers(errors, bars=260, model="robust"):
         ({"never": 0.01, "yearly": 0.0099}, "No clear winner"),
         ({"never": 0.01, "yearly": 0.005, "13": 0.01}, "more closely than holding in 1 of 2 comparisons."),
         ({"never": 0.01, "yearly": 0.005, "13": 0.02}, "It depends on the run"),
+        ({"never": 0.01, "yearly": 0.0086, "13": 0.0099, "4": 0.0099}, "holding, but the evidence is not"),
         ({"never": 0, "drift:5%": 0}, "Rebalancing made no difference"),
         ({"monthly": 0.01, "yearly": 0.005}, '"yearly" tracked INDEX most closely.'),
         ({"monthly": 0.01, "yearly": 0.005, "13": 0.0051}, "its lead could be noise"),
