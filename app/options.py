@@ -47,15 +47,6 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
         ("end", read.day, None, "DATE", "Leave out later bars."),
         ("frequency", read.text, None, "NAME", "Resample to weekly or monthly."),
     ],
-    READING: [
-        ("price_column", read.text, None, "NAME", "The column that holds the price."),
-        ("date_order", read.one_of("dmy", "mdy", "ymd"), None, "ORDER", "dmy, mdy or ymd."),
-        ("decimal", read.text, None, "MARK", "The decimal mark: a point or a comma."),
-        ("encoding", read.text, None, "NAME", "The text encoding, such as cp1252."),
-        ("sheet", read.text, None, "NAME", "The workbook's sheet."),
-        ("returns", read.switch, False, "", "The table holds returns, not prices."),
-        ("offline", read.switch, False, "", "Use the download cache only."),
-    ],
     PORTFOLIO: [
         ("k", read.count, 10, "N", "Assets held."),
         ("model", read.text, "robust", "NAME", "robust, mad, similarity, robust-similarity or hold."),
@@ -96,6 +87,15 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
         ("haircut", read.fraction, 0.0, "SHARE", "What a delisted holding loses from its last price."),
         ("delist_after", read.count, None, "BARS",
          "Bars with no quote that mean delisted. Default: a month."),
+    ],
+    READING: [
+        ("price_column", read.text, None, "NAME", "The column that holds the price."),
+        ("date_order", read.one_of("dmy", "mdy", "ymd"), None, "ORDER", "dmy, mdy or ymd."),
+        ("decimal", read.text, None, "MARK", "The decimal mark: a point or a comma."),
+        ("encoding", read.text, None, "NAME", "The text encoding, such as cp1252."),
+        ("sheet", read.text, None, "NAME", "The workbook's sheet."),
+        ("returns", read.switch, False, "", "The table holds returns, not prices."),
+        ("offline", read.switch, False, "", "Use the download cache only."),
     ],
     OUTPUT: [
         ("as_of", read.text, None, "DATE",

@@ -68,7 +68,7 @@ def _parameter(option: Option, default: Any) -> inspect.Parameter:
     about = option.help if silent else f"{option.help} Default: {shown}."
     common: dict[str, Any] = {"help": about, "rich_help_panel": option.section, "show_default": False}
     if option.is_switch:
-        flag = typer.Option(f"{option.flag}/--no-{option.flag[2:]}", **common)
+        flag = typer.Option(f"{option.flag}/--no-{option.flag[2:]}", metavar=" ", **common)
         return _keyword(option.name, Annotated[bool | None, flag])
     flag = typer.Option(option.flag, metavar=option.metavar, **common)
     return _keyword(

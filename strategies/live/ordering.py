@@ -1,7 +1,7 @@
 """Today's orders: the backtest's tracker, run for one bar on the book's shares and cash."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 from indextrack.core.errors import TradingError
@@ -78,8 +78,6 @@ def advise(
     book.remember("bars_per_year", history.bars_per_year)
     traded_since = {fill.trade.asset for fill in ledger.fills if seen is None or fill.date > seen}
     prices.store(sorted({*account.shares, *state.targets, *traded_since}))
-    if prices.adjustments:
-        book.remember("adjustments", [*book.recall("adjustments", []), *map(astuple, prices.adjustments)])
 
     warnings += [*prices.warnings, *tracker.warnings, *unrecorded_dividends(book, ledger)]
     if unfilled and not unchanged:

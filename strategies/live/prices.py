@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -22,15 +22,6 @@ _ORDINARY_MOVE, _POSSIBLE_MOVE = (0.82, 1.22), (0.73, 1.80)
 _FROZEN_BARS = 5
 
 
-@dataclass(frozen=True)
-class Adjustment:
-    """The vendor lowered `asset`'s prices up to `date` by `per_share`, as it does for a dividend."""
-
-    asset: str
-    date: date
-    per_share: float
-
-
 class PriceCheck:
     """`history` is the vendor's, in today's shares. Doubt about an asset stops the run unless `accepted`."""
 
@@ -38,7 +29,6 @@ class PriceCheck:
         self._book, self._ledger, self._accepted = book, book.ledger(), accepted
         self._seen = book.last_bar()
         self.warnings: list[str] = []
-        self.adjustments: list[Adjustment] = []
         held, targets = self._ledger.account().shares, book.state().targets
         self._refuse_later_entries(history.today)
         self.history = self._in_todays_shares(self._with_columns(history, {*held, *targets}))
@@ -56,6 +46,8 @@ class PriceCheck:
             closes = {
                 a: history.quotes[bar, history.columns[a]] * self._ledger.split_ratio(a, day) for a in fresh
             }
+            if self._seen is None:  # a holding in a gap on the book's first bar needs a price too
+                closes = {asset: history.last_price(asset) for asset in fresh}
             self._book.add_bar(day, history.index[bar] / history.index[max(bar - 1, 0)] - 1, closes)
 
     def _refuse_later_entries(self, today: date) -> None:
@@ -129,7 +121,10 @@ class PriceCheck:
                 _SPLIT_CURE,
             )
         if change < -_ROUNDING and day < history.today:
-            self.adjustments.append(Adjustment(asset, day, expected - now))
+            noted = [
+                entry for entry in self._book.recall("adjustments", []) if entry[:2] != [asset, str(day)]
+            ]
+            self._book.remember("adjustments", sorted([*noted, [asset, str(day), expected - now]]))
         return None
 
     def _jumped(self, asset: str) -> tuple[str, str] | None:
