@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from indextrack.core.errors import DataError
 from indextrack.core.text import listing
-from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS
+from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS, fold_name
 from indextrack.feeds.tables import Records
 
 
@@ -20,7 +20,7 @@ def respell(names: Iterable[str], assets: Iterable[str]) -> list[str]:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[-./_ ]", "-", name.casefold())
+    return re.sub(r"[-./_ ]", "-", fold_name(name))
 
 
 def asset_column(records: Records, assets: Iterable[str]) -> str:

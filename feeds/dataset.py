@@ -111,7 +111,7 @@ def _joined(tracks: list[Track], options: ReadOptions, findings: Findings) -> li
     kinds: dict[object, list[Track]] = {}
     for track in tracks:
         per_year = track.per_year or usual
-        weekday = track.prices.index.weekday.to_series().mode()[0] if per_year == 52 else None
+        weekday = track.prices.index.day_of_week.to_series().mode()[0] if per_year == 52 else None
         ends = track.prices.index.is_month_end.all() if per_year in (12, 4) else None
         kinds.setdefault((per_year, track.redated, weekday, ends), []).append(
             replace(track, per_year=per_year)

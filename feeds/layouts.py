@@ -23,6 +23,7 @@ from indextrack.feeds.parsing.vocabulary import (
 
 # In capitals, these are as likely to be tickers as headings.
 _ALSO_TICKERS = frozenset({"LOW", "OPEN", "NAV", "MID", "PER", "VAR", "BID", "VOL", "RET", "CHG", "MIN"})
+_NOT_ASSETS = r"^(year|quarter|month|week|weekday|day)$|\bvolume$"
 _COUNTERS = ("", "index", "unnamed 0", "level 0", "id", "no", "nr", "row")
 
 
@@ -59,14 +60,13 @@ def find_layout(name: str, heading: Heading, options: ReadOptions, findings: Fin
         del names[asset_column]
         return _by_field("long", name, None, heading, names, asset_column, options)
     unknown = [text for text in names.values() if not field_of(text)]
-    if not known and all(map(split_field, unknown)):
-        pairs = {c: pair for c, text in names.items() if (pair := split_field(text))}
-        if len(pairs) == len(names) and any(field_of(kind) in CLOSING_FIELDS for _, kind in pairs.values()):
-            return _two_level(name, pairs, dated, options)
+    if not known and (pairs := _joined_headings(names)):
+        return _two_level(name, pairs, dated, options)
     closes = any(field_of(text) in (Field.ADJUSTED, Field.CLOSE) for text in known)
     if closes or len(known) > len(unknown) or _named(options.price_column, list(names.values())):
         return _by_field("single", name, _asset_of_file(name), heading, names, None, options)
     extras = [text for text in known if field_of(text) is not Field.PRICE]
+    extras += [text for text in unknown if text != "DAY" and re.search(_NOT_ASSETS, normal_heading(text))]
     findings.add("left-out", "Left out columns that hold no prices", extras)
     return Layout(
         "wide", {None: [(text, c) for c, text in names.items() if text not in extras]}, None, None, dated
@@ -111,7 +111,7 @@ def _asset_column(heading: Heading, names: dict[int, str], has_fields: bool) -> 
         # SYM and TIC are also tickers, and a database's id differs in every row.
         if has_fields and (words or repeats or len(set(cells)) < len(cells) or named[column] != "id"):
             return column
-        if words and (repeats or len(names) == 2):
+        if words and (repeats or len(names) == 2 or named[column] in ASSET_HEADINGS[:2]):
             return column
     if repeats and (has_fields or len(names) == 2):
         # Under any heading, words that tell the rows of one date apart name the assets.
@@ -123,15 +123,36 @@ def _asset_column(heading: Heading, names: dict[int, str], has_fields: bool) -> 
     return None
 
 
+def _joined_headings(names: dict[int, str]) -> dict[int, tuple[str, str]]:
+    """Column → (asset, field) under headings such as AAPL_Close, with '' as the field of any other column.
+    Empty if there are none: `Growth Value` may be a fund's whole name."""
+    splits = {c: pair for c, text in names.items() if not text.isalnum() and (pair := split_field(text))}
+    fields: dict[str, set[Field | None]] = {}
+    for asset, kind in splits.values():
+        fields.setdefault(asset, set()).add(field_of(kind))
+    priced = {
+        a for a, kinds in fields.items() if kinds & {Field.ADJUSTED, Field.CLOSE} or kinds > {Field.PRICE}
+    }
+    spelling = {normal_heading(kind): kind for _, kind in splits.values()}
+    pairs = {c: (a, spelling[normal_heading(kind)]) for c, (a, kind) in splits.items() if a in priced}
+    return {c: pairs.get(c, (text, "")) for c, text in names.items()} if pairs else {}
+
+
 def _two_level(
     name: str, pairs: dict[int, tuple[str, str]], dated: list[int], options: ReadOptions
 ) -> Layout:
-    fields = list(dict.fromkeys(kind for _, kind in pairs.values()))
+    fields = list(dict.fromkeys(kind for _, kind in pairs.values() if kind))
+    chosen = _price_headings(name, fields, options)
+    priced = {asset for asset, kind in pairs.values() if kind in (*chosen, "")}
+    if unpriced := sorted({asset for asset, kind in pairs.values() if field_of(kind)} - priced):
+        raise DataError(
+            f"{name} has no {chosen[0]} for {listing(unpriced)}. Add it, or remove their columns."
+        )
     return Layout(
         "wide, by field and ticker",
         {
-            chosen: [(asset, c) for c, (asset, kind) in pairs.items() if kind == chosen]
-            for chosen in _price_headings(name, fields, options)
+            title: [(asset, c) for c, (asset, kind) in pairs.items() if (kind or chosen[-1]) == title]
+            for title in chosen
         },
         other_date_columns=dated,
         vendor_bars=any(field_of(kind) is Field.BAR for kind in fields),

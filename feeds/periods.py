@@ -48,7 +48,7 @@ def _opens_period(track: Track) -> bool:
     dates = track.prices.index
     if track.per_year == 52:
         # Bare Sundays are how pandas labels the week that has ended.
-        opens = dates.weekday.isin((0, 6) if track.vendor_bars else (0,))
+        opens = dates.day_of_week.isin((0, 6) if track.vendor_bars else (0,))
     elif track.per_year in (12, 4):
         opens = dates.day <= (4 if track.vendor_bars else 1)
     else:
@@ -119,7 +119,7 @@ def resample(
         return days.to_series().groupby(days.to_period(unit)).max()
 
     # A redated or weekend label only names the period, whereas any other is the day of the close.
-    stated = [last_days([t.prices.index[t.prices.index.weekday < 5]]) for t in as_is if not t.redated]
+    stated = [last_days([t.prices.index[t.prices.index.day_of_week < 5]]) for t in as_is if not t.redated]
     _check_same_days(stated, findings)
     closed = last_days([pd.DatetimeIndex(days) for days in stated])
     traded = [last_days([track.prices.index for track in side]) for side in finer if side]
@@ -153,8 +153,8 @@ def _finished(track: Track, unit: str) -> bool:
     end = dates[-1].to_period(unit).end_time.normalize()
     if track.per_year not in (252, None):
         return bool(dates[-1] + pd.Timedelta(days=365 // track.per_year) > end)
-    trading = {0, 1, 2, 3, 4} | {day for day in (5, 6) if np.mean(dates.weekday == day) > 0.05}
-    return not any(day.weekday() in trading for day in pd.date_range(dates[-1], end)[1:])
+    trading = {0, 1, 2, 3, 4} | {day for day in (5, 6) if np.mean(dates.day_of_week == day) > 0.05}
+    return not any(day.day_of_week in trading for day in pd.date_range(dates[-1], end)[1:])
 
 
 def _check_same_days(closes: list[pd.Series], findings: Findings) -> None:

@@ -1,7 +1,6 @@
 """One table of prices, in any layout, into `Quotes`."""
 
 import re
-import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from indextrack.feeds.parsing.dates import local_days
 from indextrack.feeds.parsing.grid import Grid
 from indextrack.feeds.parsing.heading import find_heading
 from indextrack.feeds.parsing.limits import MAX_ASSETS, MAX_PRICES, check_limit, check_shape
-from indextrack.feeds.parsing.vocabulary import Field, field_of, normal_heading
+from indextrack.feeds.parsing.vocabulary import Field, field_of, fold_name, normal_heading
 from indextrack.feeds.quotes import Dividends, Quotes
 from indextrack.feeds.repeats import join_columns, merge_repeats
 from indextrack.feeds.returns import as_prices
@@ -127,6 +126,15 @@ def _moments(name: str, body: Body, findings: Findings) -> tuple[Days, Ints, boo
             "UTC stamps fall on Sundays and never on Fridays, so they were moved on to the exchange's day",
             [name],
         )
+    # Midnight from Sydney to Berlin. With no Friday among them, nothing shows that the days are right.
+    doubtful = stamps.utc & ~moved & np.isin(stamps.seconds / 3600, (13, 14, 15, 16, 18.5, 22, 23))
+    if not intraday and doubtful.any() and np.is_busday(days[doubtful] + 1).all():
+        findings.add(
+            "dates",
+            "UTC stamps were read as they stand, but may be the next day's midnight at the exchange",
+            [name],
+            "If so, write the local dates.",
+        )
     moments, codes = np.unique(times if intraday else days, return_inverse=True)
     return moments, codes[body.stamp_codes].astype(np.int64), intraday
 
@@ -155,7 +163,7 @@ def _assets(grid: Grid, labels: Labels, date_codes: Ints, findings: Findings) ->
     check_limit(grid.name, len(set(texts)), MAX_ASSETS, "assets")
     spellings: dict[str, list[int]] = {}
     for code, text in enumerate(texts):
-        spellings.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), []).append(code)
+        spellings.setdefault(fold_name(text), []).append(code)
     counts = np.bincount(codes)
     for alike in (group for group in spellings.values() if len({texts[code] for code in group}) > 1):
         # Spellings quoted on the same day are different securities, as BCPC and BCpC are.

@@ -77,6 +77,7 @@ def _flag_clashes(
         "conflicting-duplicates",
         "Duplicate rows or columns give different prices for one date",
         dict.fromkeys(f"{asset} on {day:%Y-%m-%d}" for asset, day in cases if options.covers(day)),
-        "Keep the right one of each: until then they count as no quote.",
+        "They count as no quote. Keep the right one of each, or, if they are different assets, name those "
+        "in a column headed Ticker.",
         fatal=True,
     )

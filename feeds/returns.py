@@ -11,6 +11,7 @@ from indextrack.feeds.options import ReadOptions
 _START = 100.0
 # The typical move of a bar: as a fraction it is never above the first, in percent seldom below the second.
 _LARGEST_FRACTION, _SMALLEST_PERCENT = 0.12, 0.25
+_LARGEST_PERCENT = 15
 
 
 def as_prices(
@@ -25,13 +26,16 @@ def as_prices(
         return table
     # Some vendors put -99 or -1 for "no quote", but those are one value and returns are many.
     negative = numbers[numbers < 0]
-    net = in_percent or (len(negative) > 0.15 * len(numbers) and len(np.unique(negative)) > 1)
+    typical = float(np.median(np.abs(numbers[numbers != 0]))) if numbers.any() else 0.0
+    falls = len(negative) > 0.15 * len(numbers) and len(np.unique(negative)) > 1
+    net = (in_percent and typical < 1) or (falls and typical < _LARGEST_PERCENT)
     gross = not net and _hovers_around_one(sample)
     if not options.returns:
         if net or gross:
             raise DataError(f"{name} looks like returns, not prices. Give --returns to read it so.")
+        if in_percent:
+            raise DataError(f"{name} has percentages among its prices. Remove their columns.")
         return table
-    typical = float(np.median(np.abs(numbers[numbers != 0]))) if numbers.any() else 0.0
     if gross:
         values = values - 1
     elif not net and typical > _LARGEST_FRACTION and not len(negative):

@@ -1,12 +1,10 @@
 """A made-up market for demonstrations and tests."""
 
-from numbers import Integral, Real
-
 import numpy as np
 import pandas as pd
 
 from indextrack.core.arrays import Floats
-from indextrack.core.errors import SettingsError
+from indextrack.core.checks import check_choice, check_count, check_number
 from indextrack.core.market import Market
 
 _CALENDARS = {"daily": (252, "B"), "weekly": (52, "W-FRI"), "monthly": (12, "BME")}
@@ -23,15 +21,11 @@ def simulate(
     Calm and turbulent regimes alternate, and the stocks' sensitivities shift with each. With `listings`,
     a tenth of the stocks list late and another tenth are delisted. The market has `groups` and dated `caps`.
     """
-    if frequency not in _CALENDARS:
-        raise SettingsError(f"frequency is {frequency!r}: choose daily, weekly or monthly.")
+    check_choice(frequency, "frequency", list(_CALENDARS))
     per_year, step = _CALENDARS[frequency]
-    if not isinstance(assets, Integral) or assets < 1:
-        raise SettingsError(f"assets is {assets!r}: give a whole number, 1 or more.")
-    if not isinstance(years, Real) or not 2 / per_year <= years <= 200:
-        raise SettingsError(f"years is {years!r}: give enough for two {frequency} returns, and at most 200.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise SettingsError(f"seed is {seed!r}: give a whole number, 0 or more.")
+    check_count(assets, "assets", 1)
+    check_number(years, "years", 2 / per_year, 200)
+    check_count(seed, "seed")
 
     random = np.random.default_rng(seed)
     bars = round(years * per_year) + 1

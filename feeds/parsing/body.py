@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, islice
 
 import numpy as np
@@ -14,10 +15,9 @@ from indextrack.feeds.findings import Findings
 from indextrack.feeds.options import ReadOptions
 from indextrack.feeds.parsing import limits
 from indextrack.feeds.parsing.dates import Stamps, looks_like_date, parse_stamps
-from indextrack.feeds.parsing.grid import Cell, Grid, Row, cell_text
+from indextrack.feeds.parsing.grid import Block, Cell, Grid, Row, cell_text
 from indextrack.feeds.parsing.heading import Heading
 from indextrack.feeds.parsing.numbers import NumberReader, decimal_mark, is_missing, looks_like_number
-from indextrack.feeds.parsing.plain_text import plain_blocks
 from indextrack.feeds.parsing.vocabulary import clean_name, is_date_heading
 
 _BLOCK_CELLS = 50_000
@@ -80,15 +80,15 @@ def read_body(
     first_text: dict[int, tuple[int, Cell]] = {}
     dated = _DatedRows(grid, heading, findings)
 
-    def parsed() -> Iterator[tuple[Ints, Floats, dict[int, np.ndarray]]]:
+    def parsed() -> Iterator[Block]:
         start = heading.first_row
-        if reader.decimal == "." and grid.lines:
-            for rows, values, columns in plain_blocks(grid, start, len(heading.names), numbers, list(texts)):
-                if not all(map(dated.is_date, set(columns[heading.date_column]))):
+        if reader.decimal == "." and grid.plain:
+            for block in grid.plain(start, len(heading.names), numbers, list(texts)):
+                if block is None or not all(map(_is_date, set(block[2][heading.date_column]))):
                     break
-                yield rows, values, columns
-                start = int(rows[-1]) + 1
-            if start > heading.first_row and not any(map(str.strip, islice(grid.lines(), start, None))):
+                yield block
+                start = int(block[0][-1]) + 1
+            else:
                 return
         for rows, cells in dated.blocks(start):
             values, text_at = reader.read_block(cells[:, numbers])
@@ -120,6 +120,11 @@ def read_body(
     return Body(stamps, dates.codes, texts, values, list(first_text), reader)
 
 
+@lru_cache(maxsize=2**15)
+def _is_date(cell: Cell) -> bool:
+    return looks_like_date(cell_text(cell), numeric=True)
+
+
 def _any_number(values: Floats, column: int) -> bool:
     return not np.isnan(values[:, column]).all()
 
@@ -146,7 +151,6 @@ class _DatedRows:
         self._named_width = 1 + max(
             c for c, name in enumerate(heading.names) if name or c == heading.date_column
         )
-        self._dates: set[Cell] = set()
         self._undated: DataError | None = None
 
     def blocks(self, start: int) -> Iterator[tuple[Ints, np.ndarray]]:
@@ -156,7 +160,7 @@ class _DatedRows:
             numbers = np.arange(start, start + len(block))
             start += len(block)
             regular = set(map(len, block)) == {self._width} and not self._undated
-            if not (regular and all(map(self.is_date, {row[column] for row in block}))):
+            if not (regular and all(map(_is_date, {row[column] for row in block}))):
                 kept = [n for n, row in enumerate(block) if self._keep(row, numbers[n])]
                 block = [(block[n] + [""] * self._width)[: self._width] for n in kept]
                 numbers = numbers[kept]
@@ -164,15 +168,10 @@ class _DatedRows:
                 cells = np.fromiter(chain.from_iterable(block), object, len(block) * self._width)
                 yield numbers, cells.reshape(len(block), self._width)
 
-    def is_date(self, cell: Cell) -> bool:
-        if cell not in self._dates and looks_like_date(cell_text(cell), numeric=True):
-            self._dates.add(cell)
-        return cell in self._dates
-
     def _keep(self, row: Row, number: int) -> bool:
         column, place = self._heading.date_column, self._grid.place(number)
         cell = row[column] if column < len(row) else ""
-        if self.is_date(cell):
+        if _is_date(cell):
             if self._undated:
                 raise self._undated
             self._check_width(row, place)

@@ -100,7 +100,7 @@ def detect_encoding(path: Path, options: ReadOptions, findings: Findings) -> str
         head = file.read(4096)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     marked = marked or _unmarked_utf16(head)
-    if not marked and re.search(rb"[\x01-\x08\x0e-\x19]|\0{64}|^%PDF", head):
+    if not marked and re.search(rb"[\x01-\x08\x0e-\x19]|^\0{64}|^%PDF", head):
         raise NotATableError(f"{path.name} is not a table. Give CSV text, a workbook or a Parquet file.")
     foreign = _foreign_words(path)
     if marked:

@@ -22,6 +22,7 @@ from indextrack.feeds.parsing.content import (
     text_lines,
 )
 from indextrack.feeds.parsing.grid import Grid, Row, frame_grid
+from indextrack.feeds.parsing.plain_text import plain_blocks
 from indextrack.feeds.parsing.workbooks import workbook_grid
 
 # In order of preference: a comma also turns up inside numbers, and a space inside anything.
@@ -84,7 +85,8 @@ def _text_grid(path: Path, encoding: str) -> Grid:
                 "Look for a quotation mark that is never closed."
             ) from None
 
-    return Grid(name=path.name, rows=rows, lines=lines, encoding=encoding, separator=separator)
+    plain = partial(plain_blocks, lines, separator)
+    return Grid(name=path.name, rows=rows, plain=plain, encoding=encoding, separator=separator)
 
 
 def _separator(sample: list[str]) -> str:

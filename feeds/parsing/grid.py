@@ -1,6 +1,6 @@
 """Rows of cells: the one shape that text, workbooks and data frames all take."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
@@ -10,22 +10,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from indextrack.core.arrays import Floats, Ints
+
 # Text as typed, or a number that the source itself stored as one.
 Cell = str | float
 Row = list[Any]
+# Row numbers, the values of the columns of numbers, and the cells of each column of labels.
+Block = tuple[Ints, Floats, dict[int, np.ndarray]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
     """`rows()` starts afresh at each call and yields empty rows too, so that rows can be counted.
 
-    `lines()` is the same for the lines of a text file. `heading_rows` is set where the source knows how many
-    rows name the columns.
+    `plain(start, width, numbers, labels)` is a quicker way to some columns from row `start` on. It yields
+    None where it gives up, and the rest must then come from `rows()`.
+
+    `heading_rows` is set where the source knows how many rows name the columns.
     """
 
     name: str
     rows: Callable[[], Generator[Row]]
-    lines: Callable[[], Generator[str]] | None = None
+    plain: Callable[[int, int, Sequence[int], Sequence[int]], Iterator[Block | None]] | None = None
     encoding: str | None = None
     separator: str | None = None
     heading_rows: int | None = None
@@ -60,14 +66,16 @@ def cell_text(cell: Cell) -> str:
 
 def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
     """A data frame as it would be written: its row labels first, unless they only count the rows."""
-    counted = frame.index.names == [None] and frame.index.dtype.kind == "i"
+    counted = (
+        frame.index.names == [None] and frame.index.dtype.kind == "i" and not (frame.index > 10**7).all()
+    )
     labels = [] if counted else [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
     heading = [
         [as_cell(label.name) for label in labels] + [as_cell(v) for v in frame.columns.get_level_values(n)]
         for n in range(frame.columns.nlevels)
     ]
-    plain = np.array([isinstance(t, np.dtype) and t.kind in "fiu" for t in frame.dtypes], dtype=bool)
-    step = max(200_000 // max(frame.shape[1], 1), 1)
+    numeric = np.array([isinstance(t, np.dtype) and t.kind in "fiu" for t in frame.dtypes], dtype=bool)
+    step = max(50_000 // max(frame.shape[1], 1), 1)
 
     def rows() -> Generator[Row]:
         yield from heading
@@ -76,12 +84,24 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
             cells = np.empty((len(block), len(labels) + frame.shape[1]), dtype=object)
             for column, label in enumerate(labels):
                 cells[:, column] = _cells(label[start : start + step])
-            cells[:, len(labels) + np.flatnonzero(plain)] = block.iloc[:, plain].to_numpy(dtype=float)
-            for position in np.flatnonzero(~plain):
+            cells[:, len(labels) + np.flatnonzero(numeric)] = block.iloc[:, numeric].to_numpy(dtype=float)
+            for position in np.flatnonzero(~numeric):
                 cells[:, len(labels) + position] = _cells(block.iloc[:, position])
             yield from cells.tolist()
 
-    return Grid(name=name, rows=rows, heading_rows=len(heading))
+    def plain(start: int, width: int, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Block | None]:
+        positions, first = np.array(numbers) - len(labels), start - len(heading)
+        if (positions < 0).any() or not numeric[positions].all():
+            yield None
+            return
+        columns = {c: labels[c] if c < len(labels) else frame.iloc[:, c - len(labels)] for c in texts}
+        yield (
+            np.arange(start, len(heading) + len(frame)),
+            frame.iloc[first:, positions].to_numpy(dtype=float),
+            {c: np.array(_cells(values), dtype=object)[first:] for c, values in columns.items()},
+        )
+
+    return Grid(name=name, rows=rows, plain=plain, heading_rows=len(heading))
 
 
 def _cells(values: pd.Series | pd.Index) -> list[Cell]:

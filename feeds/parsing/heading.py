@@ -44,7 +44,8 @@ def find_heading(grid: Grid) -> Heading:
     rows = grid.head(_SAMPLE_ROWS)
     column, named_at, first = _first_date(grid, rows)
     above = {n: [clean_name(cell) for cell in row] for n, row in enumerate(rows[:first])}
-    above = {n: row for n, row in above.items() if _filled(row, column) and not row[0].startswith("# ")}
+    above = {n: row for n, row in above.items() if _filled(row, column)}
+    above = {n: row for n, row in above.items() if n == named_at or not row[0].startswith("# ")}
     if not above:
         raise DataError(f"{grid.name} has no row of column names. Add one, such as Date,Close.")
     sample = [row for row in rows[first:] if len(row) > column and _is_date(row, column)]
@@ -59,14 +60,22 @@ def find_heading(grid: Grid) -> Heading:
         names, fields = levels
         last = max(n for n, row in above.items() if n == named_at or not _numbers_in(row) or row == names)
     else:
-        last = named_at if named_at in above else max(above, key=lambda n: _filled(above[n], column))
-        if grid.heading_rows:
-            last = max(above, key=lambda n: (len(set(above[n])), n))
+        last = named_at if named_at in above and not grid.heading_rows else _likeliest(above, column)
         names, fields = above[last], None
     for n, row in above.items():
         if n > last and n >= (grid.heading_rows or 0) and _numbers_in(row):
             raise DataError(f"{grid.place(n)}: {row[column]!r} is not a date. Correct or remove the row.")
     return Heading(names, fields, column, first, sample)
+
+
+def _likeliest(rows: dict[int, list[str]], date_column: int) -> int:
+    """The last of the rows with most different names, which passes over titles, units and mistyped data."""
+
+    def merit(n: int) -> tuple[bool, int, bool, int]:
+        names = {cell for column, cell in enumerate(rows[n]) if cell and column != date_column}
+        return not rows[n][date_column][:1].isdigit(), len(names), not _numbers_in(rows[n]), n
+
+    return max(rows, key=merit)
 
 
 def _numbers_in(row: Row) -> bool:
@@ -146,14 +155,25 @@ def _two_levels(rows: list[list[str]], date_column: int) -> tuple[list[str], lis
     fields = rows[at]
     if known_share(fields) <= 0.5 or any(normal_heading(cell) in ASSET_HEADINGS for cell in fields[1:]):
         return None
-    for names in (rows[n] for n in (at + 1, at - 1) if 0 <= n < len(rows)):
+    for names in (rows[n] for n in (at + 1, at - 1, at - 2) if 0 <= n < len(rows)):
+        labelled = normal_heading(names[date_column]).rstrip("s") in ASSET_HEADINGS
         used = [c for c in range(len(names)) if c != date_column and (names[c] or fields[c])]
-        if any(names[c] and is_missing(names[c]) and not names[c].isalpha() for c in used):
+        if not labelled and all(_is_remark(names[c]) for c in used):
             continue
         assets, kinds = spread(names), spread(fields)
-        labelled = normal_heading(names[date_column]).rstrip("s") in ASSET_HEADINGS
         repeated = len({kinds[c] for c in used}) < len(used)
         one_asset = len({names[c] for c in used}) == 1 and (len(used) > 1 or not is_date_heading(fields[0]))
         if labelled or repeated or one_asset:
             return [assets[c] if c in used else "" for c in range(len(names))], kinds
     return None
+
+
+def _is_remark(cell: str) -> bool:
+    """A blank, a unit such as USD, or a field spelt out, where a ticker was looked for."""
+    if cell.isalpha() and cell.isupper() and not (len(cell) == 3 and looks_like_number(f"1 {cell}")):
+        return False
+    return (
+        is_missing(cell)
+        or field_of(cell) is not None
+        or (not cell[0].isdigit() and looks_like_number(f"1 {cell}"))
+    )

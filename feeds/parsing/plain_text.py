@@ -1,58 +1,80 @@
 """The quick way through a clean file: pandas parses the lines that can hold no surprise."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indextrack.core.arrays import Floats, Ints
-from indextrack.feeds.parsing.grid import Grid
+from indextrack.core.arrays import Floats
+from indextrack.feeds.parsing.grid import Block
 
-_BLOCK_CELLS = 1_000_000
+_BLOCK_CELLS = 500_000
 _EMPTY = ["", "nan", "NaN", "NA", "N/A", "#N/A", "null"]
 # Before pandas 3.1, the default parser can be out in the last digit.
 _EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0.") else {}
 
+_Parsed = tuple[Floats, dict[int, np.ndarray]] | None
+
 
 def plain_blocks(
-    grid: Grid, start: int, width: int, numbers: Sequence[int], labels: Sequence[int]
-) -> Iterator[tuple[Ints, Floats, dict[int, np.ndarray]]]:
-    """Row numbers, the columns `numbers` and the columns `labels`, from row `start` on.
-
-    Stops before the first block with a quotation mark, a line of another width or anything but a bare
-    number among `numbers`. The caller reads on from there cell by cell.
-    """
-    if grid.lines is None or grid.separator in (None, " "):
-        return
-    lines, separator = grid.lines(), str(grid.separator)
-    if any(line.count('"') % 2 for line in islice(lines, start)):
-        return
-    while block := list(islice(lines, max(_BLOCK_CELLS // max(width, 10), 1))):
-        regular = np.array([line.count(separator) == width - 1 for line in block])
-        if any(block[n].strip() for n in np.flatnonzero(~regular)) or not regular.any():
-            return
-        text = "".join(block if regular.all() else (block[n] for n in np.flatnonzero(regular)))
-        if '"' in text or "\0" in text:
-            return
-        frame = pd.read_csv(
-            io.BytesIO(text.encode()),
-            sep=separator,
-            header=None,
-            usecols=[*numbers, *labels],
-            dtype=dict.fromkeys(labels, object),
-            na_values=dict.fromkeys(numbers, _EMPTY),
-            keep_default_na=False,
-            low_memory=False,
-            **_EXACT,
+    source: Callable[[], Iterator[str]],
+    separator: str,
+    start: int,
+    width: int,
+    numbers: Sequence[int],
+    labels: Sequence[int],
+) -> Iterator[Block | None]:
+    """`Grid.plain` for text. It gives up at a quotation mark, a line of another width, or anything but a
+    bare number among `numbers`."""
+    lines = source()
+    wide = list(labels) == [0] and list(numbers) == list(range(1, width))
+    # pandas pays for every column of every block, so a block of many columns needs many rows.
+    size = max(_BLOCK_CELLS // max(width, 10), 1 if wide else min(len(numbers), 500))
+    if separator == " " or any(line.count('"') % 2 for line in islice(lines, start)):
+        yield None
+    while block := list(islice(lines, size)):
+        regular = [n for n, line in enumerate(block) if line.count(separator) == width - 1]
+        kept = [block[n] for n in regular]
+        others = len(kept) < len(block) and any(
+            block[n].strip() for n in set(range(len(block))) - set(regular)
         )
-        values = frame[list(numbers)]
-        if len(frame) != regular.sum() or any(dtype.kind not in "fi" for dtype in values.dtypes):
-            return
-        yield (
-            start + np.flatnonzero(regular),
-            values.to_numpy(float),
-            {c: frame[c].to_numpy() for c in labels},
-        )
+        if others or any('"' in line or "\0" in line for line in kept):
+            yield None
+        elif kept:
+            parsed = _as_one_column(kept, separator) if wide else _by_column(kept, separator, numbers, labels)
+            if parsed is None or parsed[0].size != len(kept) * len(numbers):
+                yield None
+            else:
+                yield start + np.array(regular), parsed[0].reshape(len(kept), -1), parsed[1]
         start += len(block)
+
+
+def _read(text: str, **options: Any) -> pd.DataFrame:
+    source = io.BytesIO(text.encode())
+    return pd.read_csv(source, header=None, keep_default_na=False, low_memory=False, **_EXACT, **options)
+
+
+def _as_one_column(lines: list[str], separator: str) -> _Parsed:
+    """A date and then numbers. As one long column, their cost does not depend on the table's width."""
+    dates, rests = zip(*(line.rstrip("\r\n").split(separator, 1) for line in lines), strict=True)
+    # The first line is a number because pandas cannot start on an empty one.
+    text = "\n".join(("0.0", *rests, "")).replace(separator, "\n")
+    values = _read(text, sep=separator, na_values=_EMPTY, skip_blank_lines=False)[0]
+    return (values.to_numpy()[1:], {0: np.array(dates, dtype=object)}) if values.dtype.kind == "f" else None
+
+
+def _by_column(lines: list[str], separator: str, numbers: Sequence[int], labels: Sequence[int]) -> _Parsed:
+    frame = _read(
+        "".join(lines),
+        sep=separator,
+        usecols=[*numbers, *labels],
+        dtype=dict.fromkeys(labels, object),
+        na_values=dict.fromkeys(numbers, _EMPTY),
+    )
+    values = frame[list(numbers)]
+    if any(dtype.kind not in "fi" for dtype in values.dtypes):
+        return None
+    return values.to_numpy(float), {column: frame[column].to_numpy() for column in labels}

@@ -9,12 +9,21 @@ from indextrack.core.files import from_text_cell
 from indextrack.feeds.parsing.grid import Cell, cell_text
 
 
+@lru_cache(maxsize=2**15)
 def clean_name(cell: Cell) -> str:
     """An asset's name as typed, but for the space around it and what would upset a terminal."""
     text = cell_text(cell)
     if not text.isprintable():
         text = re.sub(r"[\x00-\x20\x7f-\xa0]+", " ", re.sub(r"\x1b\[[\d;]*m", "", text)).strip()
+    # Exports for Excel guard leading zeros as ="0005".
+    if text.startswith('="') and text.endswith('"') and text[2:-1].isalnum():
+        text = text[2:-1]
     return from_text_cell(unicodedata.normalize("NFC", text))
+
+
+def fold_name(name: str) -> str:
+    """What is left of a ticker without its letter case, letter width and closing full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 @lru_cache(maxsize=4096)
@@ -78,9 +87,12 @@ CLOSING_FIELDS = (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
 _FIELDS = {heading: field for field in Field for heading in field.value}
 
 
+@lru_cache(maxsize=4096)
 def field_of(heading: str) -> Field | None:
     """Units in brackets and a leading number, as in `Close (USD)` and `4. close`, do not count."""
-    return _FIELDS.get(normal_heading(re.sub(r"^\d\. |(?<=\w) ?\([^)]{1,4}\)$", "", heading)))
+    # A copy of Yahoo's page has the help text after the heading.
+    extras = r"^\d\. |(?<=\w) ?\([^)]{1,4}\)$|(?<=Close) (Adjusted c|C)lose price adjusted.*"
+    return _FIELDS.get(normal_heading(re.sub(extras, "", heading)))
 
 
 def is_date_heading(cell: Cell) -> bool:
