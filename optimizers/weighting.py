@@ -3,8 +3,8 @@
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.core.text import listing
 from indextrack.core.window import Window
+from indextrack.optimizers.caps import filled_caps
 from indextrack.optimizers.models import Weighting
 from indextrack.optimizers.objective import representatives
 from indextrack.optimizers.problem import Problem
@@ -15,16 +15,10 @@ def cap_weights(
 ) -> tuple[Floats, tuple[str, ...]]:
     """The (N,) weights of Models 1 and 2, moved into the bounds, and the fallbacks that were taken."""
     assert problem.similarity is not None
-    caps = np.full(len(window.assets), np.nan) if window.caps is None else window.caps
-    known = np.isfinite(caps) & (caps > 0)
-    warnings: tuple[str, ...] = ()
-    counted = chosen if weighting == "own" else np.arange(len(caps))
-    if not known.any():
-        caps = np.ones(len(caps))
+    caps, warnings = filled_caps(window, chosen if weighting == "own" else range(len(window.assets)))
+    if caps is None:
+        caps = np.ones(len(window.assets))
         warnings = ("There are no market caps, so every asset counts as the same size. Give --caps.",)
-    elif unknown := [window.assets[i] for i in counted if not known[i]]:
-        caps = np.where(known, caps, np.median(caps[known]))
-        warnings = (f"There is no market cap for {listing(unknown)}, so the median cap stands in.",)
     if weighting == "represented":
         caps = np.bincount(representatives(problem.similarity, chosen), caps, len(caps)).astype(float)
     limits, weights = problem.limits, np.zeros(len(caps))

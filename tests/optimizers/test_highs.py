@@ -96,12 +96,14 @@ def test_no_incumbent_is_an_answer_not_an_error(run_here):
 def test_model_5_keeps_to_its_candidates_and_flips(run_here):
     window, mandate = small_window(1, assets=9), Mandate(3)
     problem = formulate(MadModel(), window, mandate).problem
-    start = least_turnover_portfolio(problem.limits)
+    best = solve(Galb(MadModel()), window, mandate)
+    far = np.array([i for i, asset in enumerate(window.assets) if asset not in best.weights][:3])
+    start = far, np.isin(np.arange(9), far) / 3
     near = [s for s in brute.allowed_sets(window, mandate) if max(s) < 7 and len({*s} - {*start[0]}) <= 1]
     answer = run_here(Job(problem=problem, start=start, candidates=np.arange(7), most_flips=2))
     value = objective(problem, np.flatnonzero(answer.held > 0.5), answer.weights)
     assert value == pytest.approx(min(brute.least_deviation(window, mandate, s) for s in near))
-    assert value > solve(Galb(MadModel()), window, mandate).objective + 1e-6
+    assert value > best.objective + 1e-6
 
 
 def test_a_stop_short_of_the_proof_has_a_true_bound(run_here):

@@ -1,0 +1,22 @@
+"""Market caps with their holes filled."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from indextrack.core.arrays import Floats
+from indextrack.core.text import listing
+from indextrack.core.window import Window
+
+
+def filled_caps(window: Window, needed: Iterable[int]) -> tuple[Floats | None, tuple[str, ...]]:
+    """(N,) caps, the median standing in for an unknown one, and a warning if that touches a `needed` asset.
+
+    None when no cap is known at all.
+    """
+    if window.caps is None or not (known := np.isfinite(window.caps) & (window.caps > 0)).any():
+        return None, ()
+    caps = np.where(known, window.caps, np.median(window.caps[known]))
+    if unknown := [window.assets[i] for i in needed if not known[i]]:
+        return caps, (f"There is no market cap for {listing(unknown)}, so the median cap stands in.",)
+    return caps, ()
