@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
@@ -102,20 +103,19 @@ def _tracks(tables: list[Quotes], columns: list[list[str]]) -> list[Track]:
             prices = prices if quoted.all() else prices[quoted]
             name = names[0] if len(names) == 1 else table.name
             tracks.append(Track(name, prices, frequency_of(prices.index), table.vendor_bars))
-    return tracks
+    # A new listing has too few dates to show its frequency.
+    usual = max((track.per_year for track in tracks if track.per_year), default=None)
+    return [replace(track, per_year=track.per_year or usual) for track in tracks]
 
 
 def _joined(tracks: list[Track], options: ReadOptions, findings: Findings) -> list[Track]:
     """One track for each kind of calendar, from the start date on."""
-    usual = max((track.per_year for track in tracks if track.per_year), default=None)
     kinds: dict[object, list[Track]] = {}
     for track in tracks:
-        per_year = track.per_year or usual
-        weekday = track.prices.index.day_of_week.to_series().mode()[0] if per_year == 52 else None
-        ends = track.prices.index.is_month_end.all() if per_year in (12, 4) else None
-        kinds.setdefault((per_year, track.redated, weekday, ends), []).append(
-            replace(track, per_year=per_year)
-        )
+        per_year, dates = track.per_year, track.prices.index
+        weekday = np.bincount(dates.day_of_week).argmax() if per_year == 52 else None
+        ends = dates.is_month_end.all() if per_year in (12, 4) else None
+        kinds.setdefault((per_year, track.redated, weekday, ends), []).append(track)
     joined = [
         replace(
             alike[0], prices=join_columns([t.prices for t in alike], options, findings).loc[options.start :]

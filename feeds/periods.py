@@ -54,7 +54,7 @@ def _opens_period(track: Track) -> bool:
     else:
         return False
     # The last row is often today's, and holidays move a few others.
-    return bool(opens[:-1].mean() >= 0.8)
+    return bool(opens[: max(len(opens) - 1, 1)].mean() >= 0.8)
 
 
 def _redated(track: Track, findings: Findings) -> Track:
@@ -160,7 +160,7 @@ def _finished(track: Track, unit: str) -> bool:
 def _check_same_days(closes: list[pd.Series], findings: Findings) -> None:
     if len(closes) > 1:
         days = pd.concat(closes, axis=1).dropna()
-        if len(days) and (days.nunique(axis=1) > 1).mean() > 0.5:
+        if len(days) >= 8 and (days.nunique(axis=1) > 1).mean() > 0.5:
             findings.note(
                 "dates",
                 "The tables close their weeks or months on different days, so their returns do not compare",

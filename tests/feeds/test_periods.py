@@ -92,6 +92,17 @@ def test_the_running_week_of_a_vendor_is_left_out():
     assert inspect(running).prices.iloc[:, 0].tolist() == LEVEL.tolist()[:-1]
 
 
+@pytest.mark.parametrize("labels", [MONDAYS, WEEKLY.index], ids=["Mondays", "real days"])
+def test_a_new_listing_with_one_bar_takes_the_frequency_of_its_folder(tmp_path, labels):
+    weekly = WEEKLY[:THURSDAY].copy()
+    weekly.iloc[:-1, 3] = np.nan
+    for name, close in weekly.set_axis(labels[: len(weekly)]).items():
+        write(tmp_path, bars(close.dropna()), f"{name}.csv")
+    prices = load(tmp_path).prices
+    np.testing.assert_array_equal(prices, weekly.iloc[:, 1:])
+    assert prices.index[-1] >= THURSDAY
+
+
 def test_a_bare_table_keeps_its_own_labels():
     assert_same(inspect(WEEKLY.set_axis(MONDAYS), frequency="weekly").prices, WEEKLY.set_axis(MONDAYS))
 
