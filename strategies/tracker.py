@@ -64,9 +64,14 @@ class Tracker:
         self.policy, self.desk = policy, desk
         self.state = state or State()
         self.decisions: list[Decision] = []
-        self.warnings: list[str] = []
         self.last_work: Work | None = None
         self._solves = solves or Solves()
+        self._cases: dict[str, dict[str, None]] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """One line for each kind of event."""
+        return [f"{kind}: {listing(cases, 5)}." if cases else kind for kind, cases in self._cases.items()]
 
     def step(self, history: History) -> None:
         """Act at the close of `history`'s last bar."""
@@ -124,7 +129,7 @@ class Tracker:
         if self.state.rebalanced_on is not None and (required or keep):
             eligible = set(history.window(self.policy.fit_bars(history)).assets)
             for asset in sorted(set(required) - eligible):
-                self._warn(f"{asset} must be held, but was left out once it was no longer eligible.")
+                self._warn("Must be held, but was left out once no longer eligible", asset)
             required = tuple(sorted(eligible & {*required, *keep}))
         holdings = self.desk.account.weights(history)
         decision = form(self.policy, history, self._solves, reason, holdings, required)
@@ -161,16 +166,15 @@ class Tracker:
         lost = [asset for asset in gone if state.targets.pop(asset, None) is not None]
         payouts = []
         for asset in gone:
-            outcome = "was never bought"
+            outcome = "never bought"
             if asset in shares:
                 last = history.last_price(asset)
-                price = last * (1 - policy.haircut)
-                payouts.append(Order(asset, -shares[asset], price, 0.0, last, "delisting"))
-                outcome = f"was paid out at {price:.6g} a share"
-            self._warn(
-                f"{asset} had no quote for {patience} bars up to {history.today}, so it counted as "
-                f"delisted and {outcome}."
-            )
+                payouts.append(
+                    Order(asset, -shares[asset], last * (1 - policy.haircut), 0.0, last, "delisting")
+                )
+                outcome = f"paid out at {payouts[-1].price:.6g}"
+            heading = f"Counted as delisted after {patience} bars with no quote"
+            self._warn(heading, f"{asset} on {history.today} ({outcome})")
         self.desk.execute(payouts)
         reason = f"{listing(lost)} delisted"
         if lost and policy.on_delisting == "replace":
@@ -218,8 +222,7 @@ class Tracker:
         self.last_work, self.state.work = work, self._remainder(history, work, awaited, to_sell)
         if work.buy is None and (missed := sorted((to_buy & quoted) - set(self.desk.account.shares))):
             self._warn(
-                f"Not bought, because the cash, --lot-size or --min-trade leaves no share to buy: "
-                f"{listing(missed)}."
+                "Not bought, because the cash, --lot-size or --min-trade leaves no share to buy", *missed
             )
 
     def _remainder(
@@ -228,7 +231,9 @@ class Tracker:
         """The work that has to wait for a quote. A late sale brings cash, which any asset may then use."""
         if not awaited:
             return None
-        self._warn(f"The trade in {listing(awaited)} decided on {work.decided_on} had to wait for a quote.")
+        self._warn(
+            "Trades that had to wait for a quote", *(f"{a} (decided {work.decided_on})" for a in awaited)
+        )
         weights, targets = self.desk.account.weights(history), self.state.targets
         sell = tuple(a for a in awaited if a in to_sell and weights.get(a, 0.0) > targets.get(a, 0.0))
         return replace(work, buy=work.buy if sell else awaited, sell=sell, awaited=awaited)
@@ -236,6 +241,5 @@ class Tracker:
     def _in_gap(self, history: History, asset: str) -> bool:
         return 0 < history.bars_unquoted(asset) < self.policy.delisting_bars(history.bars_per_year)
 
-    def _warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
+    def _warn(self, heading: str, *cases: str) -> None:
+        self._cases.setdefault(heading, {}).update(dict.fromkeys(cases))
