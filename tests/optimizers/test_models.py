@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 import tracemalloc
@@ -24,6 +25,7 @@ from indextrack.optimizers.models import (
 from indextrack.optimizers.objective import similarity
 from indextrack.optimizers.paper_galb import PaperGalb
 from indextrack.optimizers.problem import SimilarityTerm
+from indextrack.optimizers.psi import is_best
 from indextrack.optimizers.solve import solve
 from indextrack.optimizers.weighting import project
 from tests.optimizers import brute_force as brute
@@ -153,6 +155,17 @@ def test_psi_ignores_the_seed_the_holdings_and_the_mandates_extras():
     )
     other = solve(Galb(seed=7, effort=0.1), replace(window, holdings=plain.weights), mandate)
     assert plain.psi == other.psi == pytest.approx(brute.best_psi(window, 3))
+
+
+def test_psi_is_called_proved_only_for_the_best_set():
+    proofs = 0
+    for window in (small_window(seed, assets=7) for seed in range(4)):
+        rho, sets = correlation(window.returns), map(np.array, itertools.combinations(range(7), 3))
+        proved = [rho[chosen].max(axis=0).sum() for chosen in sets if is_best(rho, chosen)]
+        assert proved == pytest.approx([brute.best_psi(window, 3)] * len(proved))
+        proofs += bool(proved)
+    assert proofs >= 2
+    assert not formulate(RobustModel(0), small_window(assets=301), Mandate()).psi_proved
 
 
 def clustered_window(caps):

@@ -27,7 +27,7 @@ def test_hang_seng(data_dir, gamma, best):
     portfolio = solve(Galb(RobustModel(gamma)), window, Mandate())
     returns = window.returns @ [portfolio.weights.get(asset, 0) for asset in window.assets]
     assert round(portfolio.objective, 4) == best
-    assert round(portfolio.psi, 4) == 25.7393
+    assert round(portfolio.psi, 4) == 25.7393 and portfolio.psi_proved
     assert round(tracking_metrics(returns, window.index_returns, 52).mad, 5) == 0.00281
 
 
