@@ -1,0 +1,1 @@
+"""The measurements behind docs/results. Run them with `python -m benchmarks DATA`."""

@@ -1,0 +1,16 @@
+"""Markdown tables, and the average that suits ratios."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> str:
+    """The first `labels` columns are aligned left, and the figures after them right."""
+    rule = ["---" if column < labels else "---:" for column in range(len(header))]
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
+
+
+def geometric_mean(values: ArrayLike) -> float:
+    return float(np.exp(np.mean(np.log(values))))
