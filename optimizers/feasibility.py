@@ -1,8 +1,10 @@
 """Whether any portfolio obeys a mandate and, if none does, which rule is to blame."""
 
 import math
+import threading
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +86,7 @@ def least_turnover_portfolio(limits: Limits) -> tuple[Ints, Floats] | None:
             highs.addConstr(highs.qsum(in_group[row]) == [float(low), float(high)])
         elif low > 0:
             return None
-    highs.run()
+    _run_interruptibly(highs)
     status = highs.getModelStatus()
     if status == highspy.HighsModelStatus.kInfeasible:
         return None
@@ -95,6 +97,31 @@ def least_turnover_portfolio(limits: Limits) -> tuple[Ints, Floats] | None:
         chosen += members[: round(taken)]
         weights[members[: round(taken)]] = weight / max(round(taken), 1)
     return np.sort(np.array(chosen, dtype=np.int64)), weights
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """Narrow bounds can make this a subset-sum problem, and HiGHS is deaf to Ctrl-C on the main thread.
+
+    Each thread has its own HiGHS scheduler, so a caller's thread count neither binds us nor is changed.
+    """
+    finished = threading.Event()
+
+    def run() -> None:
+        try:
+            highs.run()
+            highs.resetGlobalScheduler(False)
+        finally:
+            finished.set()
+
+    highs.setOptionValue("threads", 1)
+    highs.HandleUserInterrupt = True
+    thread = threading.Thread(target=run)
+    try:
+        thread.start()
+        while not finished.wait(0.1):
+            pass
+    finally:
+        highs.cancelSolve()
 
 
 def _coefficient(weight: float) -> float:

@@ -33,7 +33,7 @@ def index_weights(window: Window) -> tuple[Floats, tuple[str, ...]]:
     bars, assets = equations.shape
     equations /= max(float(np.sqrt(np.median(active.var(axis=0)) / assets)), 1e-9)
     if bars > assets:
-        equations = np.linalg.qr(equations, mode="r")  # The same ‖A b‖ from fewer rows.
+        equations = np.asarray(np.linalg.qr(equations, mode="r"))  # The same ‖A b‖ from fewer rows.
     most = _MOST_STIFFNESS if caps is None else _MOST_STIFFNESS_WITH_CAPS
     stiffness, multipliers = _FIRST_STIFFNESS, np.zeros(len(equations))
     for _ in range(_STIFFNESS_UPDATES):

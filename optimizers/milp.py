@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from indextrack.core.errors import SettingsError
+from indextrack.core.progress import report_progress
 from indextrack.core.window import Window
 from indextrack.optimizers.formulation import formulate
 from indextrack.optimizers.heuristic import search_feasible
@@ -15,6 +16,8 @@ from indextrack.optimizers.models import HoldModel, Model, RobustModel
 from indextrack.optimizers.objective import objective
 from indextrack.optimizers.portfolio import Portfolio, Status
 from indextrack.optimizers.settings import settle
+
+_TASK = "Solving with HiGHS"
 
 # How far HiGHS's arithmetic and ours may differ, in the units of its objective.
 _AGREEMENT = 1e-6
@@ -49,7 +52,9 @@ class Milp:
             found, _ = search_feasible(problem, self.seed, seconds and seconds / 2)
             best = found.chosen, found.weights
             deadline = deadline_in(formulation.seconds_left(self.time_limit))
+            report_progress(_TASK)
             answer = highs.run(Job(problem=problem, start=best, seed=self.seed, deadline=deadline))
+            report_progress(_TASK, 1, 1)
         value, slack = objective(problem, *best), _AGREEMENT * objective_unit(problem)
         if answer.held is not None and answer.weights is not None:
             theirs = np.flatnonzero(answer.held > 0.5), answer.weights

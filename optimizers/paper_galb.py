@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 from indextrack.core.errors import MandateError, SettingsError
+from indextrack.core.progress import report_progress
 from indextrack.core.window import Window
 from indextrack.optimizers.formulation import formulate
 from indextrack.optimizers.highs_process import HighsProcess, deadline_in
@@ -12,6 +13,8 @@ from indextrack.optimizers.models import RobustModel
 from indextrack.optimizers.paper_evolution import Evolution
 from indextrack.optimizers.portfolio import Portfolio
 from indextrack.optimizers.settings import settle, whole
+
+_TASK = "Running the paper's GALB"
 
 
 @dataclass(frozen=True)
@@ -48,5 +51,7 @@ class PaperGalb:
         with HighsProcess() as highs:
             evolution = Evolution(formulation.problem, highs, self.seed, deadline)
             while evolution.generation < self.generations and not evolution.timed_out:
+                report_progress(_TASK, evolution.generation, self.generations)
                 evolution.advance()
+            report_progress(_TASK, self.generations, self.generations)
         return formulation.portfolio(*evolution.best, "time_limit" if evolution.timed_out else "feasible")

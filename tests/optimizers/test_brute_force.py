@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from indextrack.core.errors import MandateError
-from indextrack.optimizers.feasibility import feasible_limits
+from indextrack.optimizers import milp
+from indextrack.optimizers.feasibility import feasible_limits, least_turnover_portfolio
 from indextrack.optimizers.formulation import formulate
 from indextrack.optimizers.galb import Galb
 from indextrack.optimizers.highs_process import HighsProcess
@@ -22,6 +23,7 @@ from indextrack.optimizers.models import (
 )
 from indextrack.optimizers.objective import objective
 from indextrack.optimizers.paper_galb import PaperGalb
+from indextrack.optimizers.search.galb import Found
 from indextrack.optimizers.solve import solve
 from tests.optimizers import brute_force as brute
 from tests.optimizers.cases import random_case
@@ -86,7 +88,11 @@ def test_highs_finds_the_optimum_with_no_start(model, highs):
 
 
 @pytest.mark.parametrize("model", [RobustModel(3), MadModel(), RobustSimilarityModel(2)], ids=repr)
-def test_milp_proves_the_optimum(model):
+def test_milp_proves_the_optimum_from_a_poor_start(model, monkeypatch):
+    def poor_search(problem, *_):
+        return Found(*least_turnover_portfolio(problem.limits), 0.0, False, False), ()
+
+    monkeypatch.setattr(milp, "search_feasible", poor_search)
     window, mandate, best = solved_case(model, 0)
     portfolio = solve(Milp(model), window, mandate)
     assert portfolio.objective == pytest.approx(best, rel=1e-6)

@@ -69,11 +69,8 @@ def test_highs_knows_every_option_that_we_set():
 def run_here():
     """Solve in this process, where a deadline already past still reaches HiGHS. Its thread count sticks."""
 
-    def run_afresh(job):
-        highspy.Highs.resetGlobalScheduler(True)
-        return run(job)
-
-    yield run_afresh
+    highspy.Highs.resetGlobalScheduler(True)
+    yield run
     highspy.Highs.resetGlobalScheduler(True)
 
 

@@ -1,5 +1,7 @@
+import _thread
 import math
 import pickle
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -91,3 +93,19 @@ def test_the_turnover_cap_spares_first_formations_and_forced_sales():
     mandate = Mandate(3, max_turnover=0)
     assert feasible_limits(mandate, small_window()).max_turnover == math.inf
     assert feasible_limits(mandate, small_window(holdings={"A0": 0.3, "A1": 0.3})).max_turnover == 0
+
+
+def test_ctrl_c_stops_a_feasibility_check_that_would_take_for_ever():
+    window = small_window(assets=200)
+    # Fixed weights, each a multiple of 0.0003, can never add up to 1; only branching can show that.
+    sizes = 3e-4 * np.random.default_rng(0).choice(np.arange(20, 400), 200, replace=False)
+    mandate = Mandate(
+        15, bounds={asset: (size, size) for asset, size in zip(window.assets, sizes, strict=True)}
+    )
+    before = set(threading.enumerate())
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        feasible_limits(mandate, window)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(60)
+        assert not thread.is_alive()
