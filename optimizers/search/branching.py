@@ -10,7 +10,7 @@ from math import inf
 
 import numpy as np
 
-from indextrack.optimizers.search.scoring import new_scales
+from indextrack.optimizers.search.scoring import new_scratch, solve_set
 from indextrack.optimizers.search.worker import Solution, Worker
 
 
@@ -35,7 +35,7 @@ def solve_neighbourhood(
     k, rules = worker.k, worker.instance.rules
     least_swaps, most_swaps = -(-flips[0] // 2), flips[1] // 2
     entrants = frozenset(asset for asset in outsiders if rules.allowed[asset])
-    scales = new_scales(worker.instance, k + len(entrants))
+    scratch = new_scratch(worker.instance, k + len(entrants))._replace(tally=worker.tally)
     work_limit += worker.work
     best = None
 
@@ -65,7 +65,8 @@ def solve_neighbourhood(
         if bound is None or len(remaining) < len(undecided) or not remaining:
             members = np.array(kept + remaining, np.int64)
             weights = np.array([guess.get(asset, 1 / k) for asset in kept + remaining])
-            bound = worker.bound(scales, members, len(kept), weights)
+            cost, similarity, _, _ = solve_set(worker.instance, scratch, members, len(kept), weights)
+            bound = cost - similarity
             guess = dict(zip(kept + remaining, weights.tolist(), strict=True))
         if bound >= cutoff:
             continue

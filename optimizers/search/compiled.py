@@ -11,7 +11,6 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
-from numba.extending import register_jitable
 
 from indextrack.core.progress import report_progress
 
@@ -31,13 +30,14 @@ _DIGEST = source_digest(Path(__file__).parent)
 
 
 def routine(function: _Function) -> _Function:
-    """Let compiled code call `function`."""
-    return cast(_Function, register_jitable(fastmath=False, **_OPTIONS)(function))
+    """Compile `function` for compiled callers. It has no Python wrapper: calling it from Python crashes."""
+    return cast(_Function, njit(no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function))
 
 
 def vectorised(function: _Function) -> _Function:
     """A routine whose sums may be reordered, so that they run on vector units."""
-    return cast(_Function, register_jitable(fastmath={"reassoc", "contract", "nsz"}, **_OPTIONS)(function))
+    reorder = {"reassoc", "contract", "nsz"}
+    return cast(_Function, njit(no_cpython_wrapper=True, fastmath=reorder, **_OPTIONS)(function))
 
 
 def kernel(function: _Function) -> _Function:

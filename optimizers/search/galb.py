@@ -14,6 +14,7 @@ from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import MandateError, SettingsError
 from indextrack.core.progress import report_progress
 from indextrack.optimizers.problem import AbsoluteTerm, Limits, Problem
+from indextrack.optimizers.search.breeding import Breeder
 from indextrack.optimizers.search.compiled import announce_compilation
 from indextrack.optimizers.search.crew import Crew, thread_count
 from indextrack.optimizers.search.evolution import Evolution
@@ -23,7 +24,7 @@ from indextrack.optimizers.search.worker import Solution, Worker, new_guide
 
 _TASK = "Searching"
 _PROGRESS_STEPS = 100
-_ENUMERATION_LIMIT = 3000  # sets × K
+_ENUMERATION_LIMIT = 6000  # sets × K
 
 
 @dataclass(frozen=True)
@@ -98,9 +99,9 @@ def search(
             best = _enumerate(crew, required, optional)
             report(best, 1.0)
         else:
-            start = _held_assets(problem.limits, instance.rules, optional, rng)
-            plan = plan_for(instance, k, bool(start), effort, population, local_branching)
-            best = Evolution(crew, plan, rng, start, report).run()
+            held = _held_assets(problem.limits, instance.rules, optional, rng)
+            plan = plan_for(instance, k, bool(held), effort, population, local_branching)
+            best = Evolution(crew, plan, Breeder(rng, k, required, optional, held), report).run()
     report_progress(_TASK, _PROGRESS_STEPS, _PROGRESS_STEPS)
 
     if best is None:
@@ -122,7 +123,7 @@ def load_kernels() -> None:
         instance = prepare(Problem(limits, absolute=AbsoluteTerm(ones[None], ones, 1.0)))
         worker = Worker(instance, new_guide(1, np.random.default_rng(0)), 1)
         worker.score((0,))
-        worker.descend([0], [], np.zeros(0, np.int64), 0)
+        worker.descend((0,))
 
     announce_compilation(first_calls)
 

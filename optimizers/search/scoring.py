@@ -17,7 +17,7 @@ from indextrack.optimizers.search.weights import Fit, error_at, new_fit, optimis
 WORK, UNSETTLED = 0, 1
 
 
-class Scales(NamedTuple):
+class Scratch(NamedTuple):
     """Room to score one set."""
 
     sums: Sums
@@ -27,10 +27,10 @@ class Scales(NamedTuple):
     tally: Ints
 
 
-def new_scales(instance: Instance, size: int) -> Scales:
+def new_scratch(instance: Instance, size: int) -> Scratch:
     shape = new_polytope(instance.rules, size)
     fit, ramps = new_fit(instance.error, shape), new_ramps(instance.similarity, size)
-    return Scales(new_sums(instance.rules, size), shape, fit, ramps, np.zeros(2, np.int64))
+    return Scratch(new_sums(instance.rules, size), shape, fit, ramps, np.zeros(2, np.int64))
 
 
 @routine
@@ -49,9 +49,9 @@ def cost_near(
     )
 
 
-@routine
+@kernel
 def solve_set(
-    instance: Instance, scales: Scales, members: Ints, firm: int, weights: Floats
+    instance: Instance, scratch: Scratch, members: Ints, firm: int, weights: Floats
 ) -> tuple[float, float, float, float]:
     """Replace the guess `weights` by the optimum. Only the first `firm` members keep their lower bounds.
 
@@ -60,22 +60,15 @@ def solve_set(
     """
     rules, error, term = instance
     size, bars = len(members), len(error.jitter)
-    cost = cost_near(rules, error, scales.sums, scales.fit.residual, members, firm, weights)
+    cost = cost_near(rules, error, scratch.sums, scratch.fit.residual, members, firm, weights)
     similarity = theta = price = 0.0
-    scales.tally[WORK] += 200 * size
+    scratch.tally[WORK] += 200 * size
     if cost < np.inf and error.kind != NO_ERROR:
-        steps, price = optimise_weights(rules, error, scales.shape, scales.fit, members, firm, weights)
-        cost = cost_near(rules, error, scales.sums, scales.fit.residual, members, firm, weights)
-        scales.tally[WORK] += abs(steps) * ((size + 20) * bars + 6 * size * (size + 40))
-        scales.tally[UNSETTLED] += steps < 0
+        steps, price = optimise_weights(rules, error, scratch.shape, scratch.fit, members, firm, weights)
+        cost = cost_near(rules, error, scratch.sums, scratch.fit.residual, members, firm, weights)
+        scratch.tally[WORK] += abs(steps) * ((size + 20) * bars + 6 * size * (size + 40))
+        scratch.tally[UNSETTLED] += steps < 0
     if cost < np.inf and term.present:
-        similarity, theta = best_similarity(term, scales.ramps, members)
-        scales.tally[WORK] += size * len(rules.lower) * (30 if term.gamma else 2)
+        similarity, theta = best_similarity(term, scratch.ramps, members)
+        scratch.tally[WORK] += size * len(rules.lower) * (30 if term.gamma else 2)
     return cost, term.scale * similarity, theta, price
-
-
-@kernel
-def score(instance: Instance, scales: Scales, members: Ints, firm: int, weights: Floats) -> float:
-    """The set's objective at its best weights, which replace the guess `weights`."""
-    cost, similarity, _, _ = solve_set(instance, scales, members, firm, weights)
-    return cost - similarity
