@@ -16,7 +16,8 @@ from indextrack.core.progress import report_progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 _COMPILING = "Compiling the search (once; later runs load it from disk)"
 
 
@@ -31,13 +32,12 @@ _DIGEST = source_digest(Path(__file__).parent)
 
 def routine(function: _Function) -> _Function:
     """Compile `function` for compiled callers. It has no Python wrapper: calling it from Python crashes."""
-    return cast(_Function, njit(no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function))
+    return cast(_Function, njit(fastmath=False, **_INNER)(function))
 
 
 def vectorised(function: _Function) -> _Function:
     """A routine whose sums may be reordered, so that they run on vector units."""
-    reorder = {"reassoc", "contract", "nsz"}
-    return cast(_Function, njit(no_cpython_wrapper=True, fastmath=reorder, **_OPTIONS)(function))
+    return cast(_Function, njit(fastmath={"reassoc", "contract", "nsz"}, **_INNER)(function))
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,5 +1,6 @@
 """The genetic algorithm: populations of local optima, with local branching round each champion."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from math import inf
@@ -19,6 +20,7 @@ _SAME = 1e-9
 _REMEMBERED = 2000  # local optima at which a descent may stop
 _EASY_SHARE = 0.5  # when this many founders descend to one champion, there is little left to breed for
 _BRANCHING_INTERVAL = 4  # idle generations, counted back from a population's last
+_BRANCHINGS_PER_SET = 3
 _BRANCHING_SHARE = 0.05  # of the work limit, for one neighbourhood
 
 
@@ -32,6 +34,7 @@ class Evolution:
         self._guide, self._noise = crew.workers[0].guide, crew.workers[0].instance.error.noise
         self._optima: dict[Members, Solution] = {}
         self._keys = np.zeros(0, np.int64)
+        self._branchings: Counter[Members] = Counter()
         self._agreed = 0
         self._best: Solution | None = None
 
@@ -71,7 +74,9 @@ class Evolution:
             champion = population[0]
             cutoff = population[-1].objective if len(population) == plan.size else inf
             tasks = [self._descent(breeder.child(population), cutoff) for _ in range(plan.brood)]
-            if plan.outsiders and (patience - idle) % _BRANCHING_INTERVAL == 1:
+            due = plan.outsiders and (patience - idle) % _BRANCHING_INTERVAL == 1
+            if due and self._branchings[champion.members] < _BRANCHINGS_PER_SET:
+                self._branchings[champion.members] += 1
                 outsiders = breeder.outsiders(champion, population + latest, plan.outsiders)
                 # The longest task goes first, so that the threads finish together.
                 tasks.insert(0, partial(self._branch, champion, outsiders))

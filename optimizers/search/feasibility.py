@@ -38,7 +38,8 @@ def _spread(rules: Rules, groups: Floats, members: Ints, firm: int, weights: Flo
     for slot in range(len(members)):
         asset = members[slot]
         lower = rules.lower[asset] if slot < firm else 0.0
-        weights[slot] = min(max(weights[slot], lower), rules.upper[asset])
+        # Written so that a guess of NaN, from a singular fit, also ends up within the bounds.
+        weights[slot] = min(weights[slot], rules.upper[asset]) if weights[slot] > lower else lower
         g = rules.group[asset]
         total[g] += weights[slot]
         least[g] += lower

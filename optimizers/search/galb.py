@@ -18,6 +18,7 @@ from indextrack.optimizers.search.breeding import Breeder
 from indextrack.optimizers.search.compiled import announce_compilation
 from indextrack.optimizers.search.crew import Crew, thread_count
 from indextrack.optimizers.search.evolution import Evolution
+from indextrack.optimizers.search.feasibility import SLACK
 from indextrack.optimizers.search.instance import NO_ERROR, Rules, prepare
 from indextrack.optimizers.search.plan import plan_for
 from indextrack.optimizers.search.worker import Solution, Worker, new_guide
@@ -108,7 +109,9 @@ def search(
         raise MandateError(_failure(k, instance.rules, exhaustive, crew.timed_out))
     chosen, weights = np.array(best.members, np.int64), np.zeros(len(instance.rules.lower))
     if instance.error.kind != NO_ERROR:
-        weights[chosen] = np.clip(best.weights, instance.rules.lower[chosen], instance.rules.upper[chosen])
+        weights[chosen] = _without_dust(
+            best.weights, instance.rules.lower[chosen], instance.rules.upper[chosen]
+        )
     proved = exhaustive and not crew.timed_out and not any(worker.unsettled for worker in crew.workers)
     return Found(chosen, weights, best.objective, proved, crew.timed_out)
 
@@ -153,6 +156,13 @@ def _enumerate(crew: Crew, required: list[int], optional: list[int]) -> Solution
     solutions = crew.run([partial(Worker.score, members=(*required, *choice)) for choice in choices])
     best = min(solutions, key=lambda solution: solution.objective)
     return best if best.objective < inf else None
+
+
+def _without_dust(weights: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Put weights that only rounding keeps off a bound on it, so that nobody buys 1e-17 of an asset."""
+    weights = np.where(weights < lower + SLACK, lower, np.where(weights > upper - SLACK, upper, weights))
+    weights[np.minimum(weights - lower, upper - weights).argmax()] += 1 - weights.sum()
+    return np.where(weights < lower + SLACK, lower, np.minimum(weights, upper))
 
 
 def _failure(k: int, rules: Rules, exhaustive: bool, timed_out: bool) -> str:

@@ -125,7 +125,7 @@ def _absolute_error(term: AbsoluteTerm) -> Error:
     active = _finite((_fixed(term.returns.T) - term.index) * (term.scale / bars))
     spread = np.abs(active).mean(axis=0)
     typical = float(np.median(spread)) or float(spread.mean()) or 1.0
-    jitter = np.random.default_rng(0).uniform(-1, 1, bars) * (_JITTER * typical)
+    jitter = np.random.default_rng(0).uniform(-_JITTER * typical, _JITTER * typical, size=(bars,))
     # |e| is about e² over its usual size, so squares mimic it best when wild bars count for less.
     rows = active / np.sqrt(np.maximum(spread / typical, 0.25))
     gram = np.empty((assets, assets))

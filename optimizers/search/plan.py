@@ -36,7 +36,7 @@ def plan_for(
         size, brood, patience = 16, 16, 4
     else:
         size, brood, patience = (24, 24, 6) if k <= 15 else (16, 16, 8)
-    work_limit = _WORK_PER_ASSET * max(assets, 50) * max(k / 10, 1) ** 0.75 * max(bars / 500, 1)
+    work_limit = _WORK_PER_ASSET * max(assets, 50) * min(max(k / 10, 1), 10) ** 0.75 * max(bars / 500, 1)
     return Plan(
         size=size if population else 1,
         brood=brood,

@@ -10,7 +10,7 @@ import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
 from indextrack.optimizers.search.compiled import routine, vectorised
-from indextrack.optimizers.search.instance import ABSOLUTE, Error, Rules
+from indextrack.optimizers.search.instance import ABSOLUTE, QUADRATIC, Error, Rules
 from indextrack.optimizers.search.vectors import add_scaled, fill
 
 # Stiffness, in units of a member's mean squared active return.
@@ -91,7 +91,7 @@ def regress(
         unit += error.gram_diagonal[members[slot]] / k
     for slot in range(k):
         square += weights[slot] * model.slope[members[slot]]
-    unit = max(unit, 1e-100)
+    unit = max(unit, error.noise if error.kind == QUADRATIC else 0.0, 1e-100)
     square = max(square, 1e-12 * unit)
     _set_springs(rules, model, members, weights, square, unit, price)
 

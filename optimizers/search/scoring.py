@@ -27,6 +27,15 @@ class Scratch(NamedTuple):
     tally: Ints
 
 
+class Standing(NamedTuple):
+    """What a set is worth at some weights. Its objective is `cost` less `similarity`."""
+
+    cost: float  # of error and turnover; inf if the set admits no weights
+    similarity: float  # scaled
+    theta: float
+    price: float  # the turnover cap's shadow price
+
+
 def new_scratch(instance: Instance, size: int) -> Scratch:
     shape = new_polytope(instance.rules, size)
     fit, ramps = new_fit(instance.error, shape), new_ramps(instance.similarity, size)
@@ -50,14 +59,8 @@ def cost_near(
 
 
 @kernel
-def solve_set(
-    instance: Instance, scratch: Scratch, members: Ints, firm: int, weights: Floats
-) -> tuple[float, float, float, float]:
-    """Replace the guess `weights` by the optimum. Only the first `firm` members keep their lower bounds.
-
-    Returns the error and turnover cost (inf if the set admits no weights), the scaled similarity, its θ,
-    and the turnover cap's shadow price.
-    """
+def solve_set(instance: Instance, scratch: Scratch, members: Ints, firm: int, weights: Floats) -> Standing:
+    """Replace the guess `weights` by the optimum. Only the first `firm` members keep their lower bounds."""
     rules, error, term = instance
     size, bars = len(members), len(error.jitter)
     cost = cost_near(rules, error, scratch.sums, scratch.fit.residual, members, firm, weights)
@@ -71,4 +74,4 @@ def solve_set(
     if cost < np.inf and term.present:
         similarity, theta = best_similarity(term, scratch.ramps, members)
         scratch.tally[WORK] += size * len(rules.lower) * (30 if term.gamma else 2)
-    return cost, term.scale * similarity, theta, price
+    return Standing(cost, term.scale * similarity, theta, price)

@@ -9,8 +9,9 @@ from operator import xor
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.optimizers.search.descent import Guide, descend, new_bench
+from indextrack.optimizers.search.descent import Guide, descend
 from indextrack.optimizers.search.instance import Instance
+from indextrack.optimizers.search.ranking import new_bench
 from indextrack.optimizers.search.scoring import UNSETTLED, WORK, solve_set
 
 Members = tuple[int, ...]  # sorted

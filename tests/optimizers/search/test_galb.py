@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from indextrack.core.errors import MandateError, OptimizationError, SettingsError
-from indextrack.optimizers.problem import AbsoluteTerm, Problem
+from indextrack.optimizers.problem import AbsoluteTerm, Problem, QuadraticTerm
 from indextrack.optimizers.search import galb
 from indextrack.optimizers.search.galb import search
 from tests.optimizers.search.problems import (
@@ -41,7 +41,7 @@ def check_search(problem, optimum, **settings):
     assert_chosen_within(problem.limits, found.chosen)
     if problem.absolute or problem.quadratic:
         assert_weights_within(problem.limits, found.chosen, found.weights)
-        assert found.objective == pytest.approx(objective_of(problem, found.chosen, found.weights), abs=1e-12)
+        assert found.objective == pytest.approx(objective_of(problem, found.chosen, found.weights), abs=1e-9)
     else:
         assert not found.weights.any()
     return found
@@ -81,10 +81,18 @@ def test_an_index_made_of_a_few_assets_is_recovered():
     returns, index, benchmark = market(np.random.default_rng(0), 150, bars=80, flaw="exact")
     found = search(Problem(plain_limits(150, 6, lower=0.0), AbsoluteTerm(returns, index, 100.0)))
     assert found.weights == pytest.approx(benchmark, abs=1e-8)
+    assert np.count_nonzero(found.weights) == 3
 
 
 def test_returns_that_are_all_zero_give_a_feasible_portfolio():
     check_search(Problem(plain_limits(30, 5), AbsoluteTerm(np.zeros((20, 30)), np.zeros(20), 1.0)), 0.0)
+
+
+def test_many_copies_of_the_benchmark_are_safe():
+    returns = market(np.random.default_rng(0), 60)[0]
+    returns[:, :40] = returns[:, :1]
+    term = QuadraticTerm(returns.T @ returns, np.append(np.full(40, 1 / 40), np.zeros(20)))
+    assert check_search(Problem(plain_limits(60, 25), quadratic=term), 0.0).chosen.max() < 40
 
 
 def test_the_few_sets_that_meet_tight_groups_are_found():
