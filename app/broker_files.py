@@ -6,8 +6,8 @@ from pathlib import Path
 from indextrack.core.errors import DataError
 from indextrack.core.files import write_csv
 from indextrack.feeds.tables import Records, read_records
+from indextrack.strategies.live.fills import Trade
 from indextrack.strategies.live.ordering import Advice
-from indextrack.strategies.live.recording import Trade
 
 _ASSET = ("asset", "symbol", "ticker", "instrument", "name")
 _SHARES = ("shares", "filled quantity", "filled qty", "filled", "quantity", "qty", "position", "units")
@@ -20,11 +20,10 @@ _SIGNS = dict.fromkeys(("buy", "b", "bot", "bought"), 1) | dict.fromkeys(("sell"
 
 
 def write_basket(path: Path, advice: Advice) -> Path:
-    """Sales first, quantities unsigned. A delisting's payout is nothing that a broker could trade."""
+    """Sales first, quantities unsigned."""
     rows = [
         (order.asset, order.action, _plain(abs(order.shares)), order.price, advice.date)
-        for order in advice.orders
-        if order.kind == "trade"
+        for order in advice.tradable
     ]
     return write_csv(path, ["symbol", "action", "quantity", "price", "date"], rows)
 

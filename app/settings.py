@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import fields
@@ -81,7 +82,11 @@ def read_config(path: Path) -> dict[str, Any]:
         table["report"] = not parsing.switch(
             table.pop("no_report", table.pop("no-report", None)), "no-report"
         )
-    return anchored({find_option(key).name: value for key, value in table.items()}, path.parent)
+    values: dict[str, Any] = {}
+    for key, value in table.items():
+        if values.setdefault(find_option(key).name, value) != value:
+            raise SettingsError(f"{path} sets {find_option(key).flag} twice. Keep one spelling.")
+    return anchored(values, path.parent)
 
 
 def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -109,6 +114,8 @@ def expand(given: Mapping[str, Any], listable: Collection[str]) -> tuple[list[st
 
 def _choices(option: Option, value: Any) -> list[Any]:
     if isinstance(value, str):
+        if option.reader in (parsing.number, parsing.count) and re.search(r"\d,0\d\d(?!\d)", value):
+            raise SettingsError(f"{option.flag} is {value!r}: commas separate values here, not thousands.")
         is_file = option.reader is parsing.location and Path(value).is_file()
         value = (
             [value] if is_file or option.name == "decimal" else [part.strip() for part in value.split(",")]

@@ -8,6 +8,7 @@ from indextrack.core.history import History
 
 # A sale that leaves this share of a position, or less, has closed it: the rest is rounding.
 CLOSED = 1e-9
+HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True)
@@ -55,4 +56,4 @@ class Account:
     def weights(self, history: History) -> dict[str, float]:
         positions = self.positions(history)
         value = self.cash + sum(positions.values())
-        return {asset: worth / value for asset, worth in positions.items()}
+        return {asset: worth / value if value else 0.0 for asset, worth in positions.items()}

@@ -56,6 +56,8 @@ class BrokerDesk:
                 "With exactbars, a feed shows its next price during a gap. Leave it out; "
                 "a MarketFeed saves more memory."
             )
+        if strategy.cerebro.p.oldsync:
+            raise SettingsError("With oldsync, feeds of unequal length fall out of step. Leave it out.")
         for scheme in self._broker.comminfo.values():
             if not scheme.stocklike or scheme.get_leverage() != 1 or scheme.p.mult != 1:
                 raise SettingsError(
@@ -64,6 +66,7 @@ class BrokerDesk:
                 )
         self.fills: list[tuple[date, Order]] = []
         self._shares: dict[str, float] = {}
+        self._expected_cash, self._fund_shares = self._broker.getcash(), self._broker.fundshares
         self._filled_closes: list[tuple[Any, int]] = []
 
     @property
@@ -95,6 +98,13 @@ class BrokerDesk:
     def valuation(self, history: History) -> tuple[float, dict[str, float]]:
         """The broker's value, and each holding's share of it."""
         return self._broker.getvalue(), self.account.weights(history)
+
+    def added_cash(self) -> float:
+        """What `broker.add_cash` has brought in since the last call. Only that changes the fund's shares."""
+        cash, shares = self._broker.getcash(), self._broker.fundshares
+        added = cash - self._expected_cash if shares != self._fund_shares else 0.0
+        self._expected_cash, self._fund_shares = cash, shares
+        return added
 
     def carry_closes(self, history: History) -> None:
         """Value a holding whose feed shows NaN at its last price: one NaN poisons the broker's value."""
@@ -135,6 +145,7 @@ class BrokerDesk:
                 f"{self._today} ({placed.getstatusname()}). Remove its volume filler, or trade less."
             )
         self.fills.append((self._today, order))
+        self._expected_cash -= order.cash_needed
         self._shares[order.asset] = broker.getposition(feed).size
         if not self._shares[order.asset]:
             del self._shares[order.asset]

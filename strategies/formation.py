@@ -1,5 +1,6 @@
 """Asking the optimiser for a portfolio."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,9 +16,9 @@ from indextrack.optimizers.solve import solve, solve_key
 from indextrack.strategies.policy import Policy
 from indextrack.strategies.result import Decision
 
-# The broker and the live book add up the same holdings in different orders. Rounding away the last
-# digits lets both hand the optimiser the very same problem.
-_HOLDING_DIGITS = 9
+# The broker and the live book add up the same holdings in different orders. Cutting off the last
+# digits lets both hand the optimiser the very same problem, and keeps the sum from passing 1.
+_STEPS = 1e9
 # The least weight of an asset that is to be kept, where the mandate would allow none.
 _TOKEN_WEIGHT = 1e-4
 
@@ -65,7 +66,7 @@ def _requiring(mandate: Mandate, assets: tuple[str, ...]) -> Mandate:
 
 
 def _rounded(holdings: Mapping[str, float]) -> dict[str, float]:
-    return {asset: round(weight, _HOLDING_DIGITS) for asset, weight in holdings.items()}
+    return {asset: math.floor(weight * _STEPS) / _STEPS for asset, weight in holdings.items()}
 
 
 def _in_sample(window: Window, weights: Mapping[str, float]) -> Metrics:

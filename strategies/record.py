@@ -16,8 +16,13 @@ class Record:
         self._values: list[float] = []
         self._levels: list[float] = []
         self._weights: list[Mapping[str, float]] = []
+        self._flows: list[float] = []
 
-    def add(self, day: date, index_level: float, value: float, weights: Mapping[str, float]) -> None:
+    def add(
+        self, day: date, index_level: float, value: float, weights: Mapping[str, float], flow: float
+    ) -> None:
+        """A `flow` on the first bar is part of the starting value."""
+        self._flows.append(flow if self._days else 0.0)
         self._days.append(day)
         self._values.append(value)
         self._levels.append(index_level)
@@ -26,6 +31,9 @@ class Record:
     def values(self) -> pd.DataFrame:
         index = [level / self._levels[0] * self.starting_value for level in self._levels]
         return pd.DataFrame({"portfolio": self._values, "index": index}, index=_calendar(self._days))
+
+    def flows(self) -> pd.Series | None:
+        return pd.Series(self._flows, index=_calendar(self._days)) if any(self._flows) else None
 
     def holdings(self) -> pd.DataFrame:
         return pd.DataFrame(self._weights, index=_calendar(self._days), dtype=float).fillna(0.0)

@@ -67,7 +67,7 @@ class Result:
         # A deposit arrives before the bar's trades, so it bears its share of their costs.
         costs = (self.trades["fee"] + self.trades["slippage"]).groupby(self.trades["date"]).sum()
         shared = costs.reindex(value.index, fill_value=0.0).where(flows > 0, 0.0)
-        return (value + shared - flows) / before * value / (value + shared) - 1
+        return (value + shared - flows) / before * (value / (value + shared)).where(shared > 0, 1.0) - 1
 
     @cached_property
     def index_returns(self) -> pd.Series:
@@ -138,7 +138,10 @@ class Result:
         """Half of all that was bought and sold after the first bar, each as a share of that day's value."""
         later = self.trades[(self.trades["kind"] == "trade") & (self.trades["date"] > self.values.index[0])]
         traded = (later["shares"] * later["price"]).abs().to_numpy()
-        return float((traded / self.values["portfolio"].loc[later["date"]].to_numpy()).sum() / 2)
+        value = self.values["portfolio"]
+        if self.flows is not None:
+            value = value.sub(self.flows.clip(upper=0), fill_value=0.0)  # as it was before a withdrawal
+        return float((traded / value.loc[later["date"]].to_numpy()).sum() / 2)
 
     @property
     def annual_turnover(self) -> float:

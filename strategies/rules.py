@@ -27,7 +27,7 @@ class Review:
         last_rebalance: the date of the last formation or rebalancing decision.
         bars_since: bars from that decision to this bar.
         bars_per_year: 252 for days, 52 for weeks.
-        targets: asset → target weight.
+        targets: asset → target weight, as nearly as lots and the smallest trade allowed.
     """
 
     def __init__(

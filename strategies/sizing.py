@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from indextrack.strategies.account import Account, Order
 from indextrack.strategies.costs import Tariff
@@ -15,13 +16,13 @@ _HALVINGS = 52
 
 @dataclass(frozen=True, kw_only=True)
 class Sizer:
-    """Sizes one bar's orders.
+    """Sizes one bar's orders, to bring each asset to `weight × budget`.
 
     Attributes:
         prices: the last price of everything held or targeted.
         may_buy, may_sell: the assets that may move that way on this bar.
         deferred: assets to be bought on a later bar; their cash is set aside.
-        keep_cash: cash that the orders must leave.
+        sale_budget: nothing is sold below its share of this, however short the cash for purchases.
     """
 
     account: Account
@@ -31,54 +32,62 @@ class Sizer:
     may_buy: Collection[str]
     may_sell: Collection[str]
     deferred: Collection[str] = ()
-    keep_cash: float = 0.0
+    sale_budget: float = 0.0
     lot: int = 0
     min_trade: float = 0.0
 
     def orders(self) -> list[Order]:
-        """Sales, then purchases, that bring each asset to `weight × budget`.
+        """Sales, then purchases. None at all if their fees alone are more than the cash can bear."""
+        budget = self.budget()
+        if self._cash_left(budget) < min(self.account.cash, 0.0) and not budget:
+            return []
+        return sorted(self._orders_for(budget), key=lambda order: (order.shares > 0, order.cash_needed > 0))
 
-        The budget is the largest that the cash allows after costs. Bisection finds it for any tariff,
-        fixed fees and lots included, and only ever keeps a budget that it has seen to be affordable.
+    def budget(self) -> float:
+        """The largest that the cash allows after costs.
+
+        Bisection finds it for any tariff, fixed fees and lots included, and only ever keeps a budget that
+        it has seen to be affordable.
         """
-        value = self.account.cash + sum(self._worth(asset) for asset in sorted(self.account.shares))
-        smallest = max(self.min_trade, _DUST * value)
-        affordable, too_much = 0.0, value - self.keep_cash
-        for step in range(_HALVINGS):
-            budget = (affordable + too_much) / 2 if step else too_much
-            if self._cash_left(budget, smallest) >= _MARGIN * value:
+        affordable, too_much = 0.0, self._value
+        if self._cash_left(too_much) >= _MARGIN * self._value:
+            return too_much
+        for _ in range(_HALVINGS):
+            budget = (affordable + too_much) / 2
+            if self._cash_left(budget) >= _MARGIN * self._value:
                 affordable = budget
-                if not step:
-                    break
             else:
                 too_much = budget
-        return sorted(
-            self._orders_for(affordable, smallest),
-            key=lambda order: (order.shares > 0, order.cash_needed > 0),
-        )
+        return affordable
+
+    @cached_property
+    def _value(self) -> float:
+        return self.account.cash + sum(self._worth(asset) for asset in sorted(self.account.shares))
 
     def _worth(self, asset: str) -> float:
         return self.account.shares.get(asset, 0.0) * self.prices[asset]
 
-    def _cash_left(self, budget: float, smallest: float) -> float:
-        spent = sum(order.cash_needed for order in self._orders_for(budget, smallest))
+    def _cash_left(self, budget: float) -> float:
+        spent = sum(order.cash_needed for order in self._orders_for(budget))
         set_aside = sum(max(self.targets[name] * budget - self._worth(name), 0.0) for name in self.deferred)
-        return self.account.cash - self.keep_cash - spent - set_aside
+        return self.account.cash - spent - set_aside
 
-    def _orders_for(self, budget: float, smallest: float) -> list[Order]:
+    def _orders_for(self, budget: float) -> list[Order]:
         orders = []
         for asset, close in sorted(self.prices.items()):
-            shares = self._change(asset, budget, smallest)
+            shares = self._change(asset, budget)
             if shares and asset in (self.may_buy if shares > 0 else self.may_sell):
                 price = self.tariff.fill_price(asset, shares, close)
                 orders.append(Order(asset, shares, price, self.tariff.fee(asset, shares, price), close))
         return orders
 
-    def _change(self, asset: str, budget: float, smallest: float) -> float:
+    def _change(self, asset: str, budget: float) -> float:
         held, close = self.account.shares.get(asset, 0.0), self.prices[asset]
         if asset not in self.targets:
             return -held
         shares = self.targets[asset] * budget / close - held
+        if shares < 0 and self.sale_budget > budget:
+            shares = min(self.targets[asset] * self.sale_budget / close - held, 0.0)
         if self.lot:
             shares = max(float(round(shares / self.lot) * self.lot), -(held // self.lot) * self.lot)
-        return shares if abs(shares) * close >= smallest else 0.0
+        return shares if abs(shares) * close >= max(self.min_trade, _DUST * self._value) else 0.0

@@ -7,14 +7,16 @@ from typing import Protocol
 
 from indextrack.core.history import History
 from indextrack.core.text import listing
-from indextrack.optimizers.mandate import weight_range
+from indextrack.optimizers.mandate import minds_turnover, weight_range
 from indextrack.strategies.account import Account, Order
 from indextrack.strategies.costs import Tariff
 from indextrack.strategies.formation import Solves, form
 from indextrack.strategies.policy import Policy
 from indextrack.strategies.result import Decision
 from indextrack.strategies.rules import Review
-from indextrack.strategies.sizing import Sizer
+from indextrack.strategies.work import Work, orders_for
+
+_FAR_OFF = 0.02
 
 
 class Desk(Protocol):
@@ -29,30 +31,18 @@ class Desk(Protocol):
     def execute(self, orders: Sequence[Order]) -> None: ...
 
 
-@dataclass(frozen=True)
-class Work:
-    """Trading towards the targets that is still to do.
-
-    `buy` and `sell` name the assets that may move that way; None allows all. Work with `awaited` assets
-    rests until one of them is quoted again.
-    """
-
-    reason: str
-    decided_on: date
-    buy: tuple[str, ...] | None = None
-    sell: tuple[str, ...] | None = None
-    awaited: tuple[str, ...] = ()
-    keep_cash: float = 0.0
-
-
 @dataclass
 class State:
-    """All that the tracker remembers from one bar to the next."""
+    """All that the tracker remembers from one bar to the next.
+
+    `achieved` is how near lots and the smallest trade let the weights come to the targets.
+    """
 
     targets: dict[str, float] = field(default_factory=dict)
     rebalanced_on: date | None = None
     reviewed_on: date | None = None
     work: Work | None = None
+    achieved: dict[str, float] = field(default_factory=dict)
 
 
 class Tracker:
@@ -95,7 +85,7 @@ class Tracker:
             return
         if state.work and history.bars_since(state.work.decided_on) < policy.lag:
             return
-        if any(self._in_gap(history, asset) for asset in policy.mandate.must_hold):
+        if self._must_wait(history):
             return
         if reason := self._reason_due(history, state.rebalanced_on):
             if getattr(policy.rule, "restore", False):
@@ -105,10 +95,19 @@ class Tracker:
             state.rebalanced_on = history.today
         state.reviewed_on = history.today
 
+    def _must_wait(self, history: History) -> bool:
+        """An asset with no quote is not eligible, so deciding today would force its sale."""
+        mandate, reviewed_on = self.policy.mandate, self.state.reviewed_on or history.today
+        patient = history.bars_since(reviewed_on) <= self.policy.delisting_bars(history.bars_per_year)
+        kept = self.desk.account.shares if patient and minds_turnover(mandate) else ()
+        return any(self._in_gap(history, asset) for asset in (*mandate.must_hold, *kept))
+
     def _reason_due(self, history: History, rebalanced_on: date) -> str | None:
         """Ask the rule at every bar since the last review, so that a missed day skips nothing."""
         state = self.state
-        account, targets = self.desk.account, state.targets
+        account = self.desk.account
+        # What rounding has left off target is no drift: trading again would not mend it.
+        targets = {asset: state.achieved.get(asset, weight) for asset, weight in state.targets.items()}
         if state.work and account.shares:
             # Unfinished orders and cash that is about to be spent are neither drift nor tracking error.
             account = replace(account, cash=0.0)
@@ -148,13 +147,20 @@ class Tracker:
             if not kept or mandate.group_limits or any(over):
                 self._choose(history, reason, keep=kept)
                 return
+        if mandate.max_turnover is not None and work.is_full_rebalance:
+            weights = self.desk.account.weights(history)
+            if (
+                sum(max(weights.get(a, 0.0) - target, 0.0) for a, target in kept.items())
+                > mandate.max_turnover
+            ):
+                self._warn("Restoring the weights sold more than --max-turnover", str(history.today))
         self._adopt(Decision(history.today, reason, kept), work)
 
     def _adopt(self, decision: Decision, work: Work) -> None:
         if self.decisions and self.decisions[-1].date == decision.date:
             self.decisions.pop()
         self.decisions.append(decision)
-        self.state.targets, self.state.work = dict(decision.weights), work
+        self.state.targets, self.state.work, self.state.achieved = dict(decision.weights), work, {}
 
     def _settle_delistings(self, history: History) -> None:
         """Pay out what has gone unquoted for so long that it must count as delisted."""
@@ -192,51 +198,28 @@ class Tracker:
         if work.awaited and all(self._in_gap(history, asset) for asset in work.awaited):
             return
         departed = [asset for asset in targets if not history.is_member(asset)]
-        if departed and work.buy is None and work.sell is None:
+        if departed and work.is_full_rebalance:
             self._choose(history, f"{listing(departed)} left the index before the trade", keep=targets)
             if self.policy.lag:
                 return
             work, targets = self.state.work or work, self.state.targets
 
-        account = self.desk.account
-        assets = sorted({*account.shares, *targets})
-        to_buy = {
-            a for a in (targets if work.buy is None else work.buy) if a in targets and history.is_member(a)
-        }
-        to_sell = set(account.shares if work.sell is None else work.sell)
-        quoted = {asset for asset in assets if not history.bars_unquoted(asset)}
-        orders = Sizer(
-            account=account,
-            targets=targets,
-            prices={asset: history.last_price(asset) for asset in assets},
-            tariff=self.desk.tariff,
-            may_buy=to_buy & quoted,
-            may_sell=to_sell & quoted,
-            deferred=sorted(to_buy - quoted),
-            keep_cash=work.keep_cash,
-            lot=self.policy.lot,
-            min_trade=self.policy.min_trade,
-        ).orders()
+        orders, rest = orders_for(work, targets, self.desk.account, self.desk.tariff, history, self.policy)
         self.desk.execute(orders)
-        awaited = tuple(asset for asset in assets if asset in to_buy | to_sell and asset not in quoted)
-        self.last_work, self.state.work = work, self._remainder(history, work, awaited, to_sell)
-        if work.buy is None and (missed := sorted((to_buy & quoted) - set(self.desk.account.shares))):
-            self._warn(
-                "Not bought, because the cash, --lot-size or --min-trade leaves no share to buy", *missed
-            )
+        self.last_work, self.state.work = work, rest
+        if rest:
+            cases = (f"{asset} (decided {work.decided_on})" for asset in rest.awaited)
+            self._warn("Trades that had to wait for a quote", *cases)
+        elif (self.policy.lot or self.policy.min_trade) and targets and not self.state.achieved:
+            self._note_rounding(history)
 
-    def _remainder(
-        self, history: History, work: Work, awaited: tuple[str, ...], to_sell: set[str]
-    ) -> Work | None:
-        """The work that has to wait for a quote. A late sale brings cash, which any asset may then use."""
-        if not awaited:
-            return None
-        self._warn(
-            "Trades that had to wait for a quote", *(f"{a} (decided {work.decided_on})" for a in awaited)
-        )
+    def _note_rounding(self, history: History) -> None:
         weights, targets = self.desk.account.weights(history), self.state.targets
-        sell = tuple(a for a in awaited if a in to_sell and weights.get(a, 0.0) > targets.get(a, 0.0))
-        return replace(work, buy=work.buy if sell else awaited, sell=sell, awaited=awaited)
+        self.state.achieved = {asset: weights.get(asset, 0.0) for asset in targets}
+        if missed := [asset for asset in targets if asset not in weights]:
+            self._warn("Not bought, because the cash, --lot-size or --min-trade allows no share", *missed)
+        if far := [asset for asset in targets if abs(weights.get(asset, 0.0) - targets[asset]) > _FAR_OFF]:
+            self._warn(f"Left over {_FAR_OFF:.0%} off target by whole shares, lots or --min-trade", *far)
 
     def _in_gap(self, history: History, asset: str) -> bool:
         return 0 < history.bars_unquoted(asset) < self.policy.delisting_bars(history.bars_per_year)

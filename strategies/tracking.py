@@ -77,10 +77,12 @@ class TrackingStrategy(bt.Strategy):
             return
         value_before = self.broker.getvalue()
         self._tracker.step(history)
+        added = self._desk.added_cash()
         if self._record is None and self._desk.fills:
-            self._record = Record(value_before)
+            costs = sum(order.fee + order.slippage for _, order in self._desk.fills)
+            self._record = Record(self.broker.getvalue() + costs if added else value_before)
         if self._record is not None:
-            self._record.add(history.today, history.index[-1], *self._desk.valuation(history))
+            self._record.add(history.today, history.index[-1], *self._desk.valuation(history), added)
 
     def stop(self) -> None:
         self._desk.restore_closes()
@@ -104,6 +106,7 @@ class TrackingStrategy(bt.Strategy):
             starting_value=self._record.starting_value,
             trades=trades_table(self._desk.fills),
             holdings=self._record.holdings(),
+            flows=self._record.flows(),
             decisions=tuple(tracker.decisions),
             settings=tracker.policy.describe(self._history.bars_per_year),
             warnings=tuple(warnings),

@@ -45,7 +45,9 @@ def init(
     from indextrack.broker_files import read_holdings
     from indextrack.strategies.live.book import Book
 
-    settings = Settings({**({"cash": 0} if holdings else {}), **anchored(given, Path.cwd())})
+    # A backtest's starting cash is not money that lies beside real holdings; only the flag can say that.
+    cash = {"cash": given.maps[0].get("cash", 0)} if holdings else {}
+    settings = Settings(anchored(given, Path.cwd()) | cash)
     settings.run()
     shares = read_holdings(holdings, settings["decimal"]) if holdings else {}
     if settings["end"]:
@@ -71,17 +73,15 @@ def orders(
     data: DataArgument,
     accept: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAMES", help="Held assets whose missing or odd prices you have checked; * for all."
-        ),
+        typer.Option(metavar="NAMES", help="Assets whose missing or odd prices you have checked; * for all."),
     ] = None,
     max_age: Annotated[
         int | None,
         typer.Option(metavar="DAYS", min=0, help="The oldest last bar allowed. Default: a bar and 4 days."),
     ] = None,
     raise_cash: Annotated[
-        float, typer.Option(metavar="MONEY", help="Sell until the cash is this much.")
-    ] = 0.0,
+        float | None, typer.Option(metavar="MONEY", help="Sell until this much cash is free to withdraw.")
+    ] = None,
 ) -> None:
     """Say what to trade at the last bar, if anything. Data options default to the book's."""
     from indextrack.broker_files import write_basket
@@ -89,9 +89,9 @@ def orders(
     from indextrack.strategies.live.book import Book
     from indextrack.strategies.live.ordering import advise
 
-    check_number(raise_cash, "--raise-cash")
+    check_number(raise_cash or 0, "--raise-cash")
     with Book.open(book, writing=False) as opened:
-        settings = Settings(opened.settings() | given)
+        settings = Settings({**opened.settings(), **given})
     run, basket = settings.run(), output_folder(settings["out"]) / f"{book.stem}-orders.csv"
     accepted = parsing.names(accept or (), "--accept")
     # If this run stops, an earlier basket must not be there to be imported as today's.
@@ -134,7 +134,7 @@ def fill(
     """Record what was really traded."""
     from indextrack.broker_files import read_trades
     from indextrack.strategies.live.book import Book
-    from indextrack.strategies.live.recording import fill_as_ordered, record_fills
+    from indextrack.strategies.live.fills import fill_as_ordered, record_fills
 
     if as_ordered == (fills is not None):
         raise SettingsError("Give either a file of fills or --as-ordered.")
@@ -167,7 +167,7 @@ def status(
     from indextrack.strategies.live.status import status
 
     with Book.open(book, writing=False) as opened:
-        settings = Settings(opened.settings() | given)
+        settings = Settings({**opened.settings(), **given})
         standing = status(opened, settings.run(), book.name)
     if out and standing.result:
         with terminal.working():
@@ -214,31 +214,31 @@ def split(
 ) -> None:
     """Record a split."""
     from indextrack.strategies.live.book import Book
+    from indextrack.strategies.live.entries import record_split
     from indextrack.strategies.live.ledger import Split
-    from indextrack.strategies.live.recording import record_split
 
     event = Split(parse_date(day, "--date"), asset, parsing.ratio(ratio, "The ratio"))
     with Book.open(book) as opened:
-        description = record_split(opened, event)
+        description = record_split(opened, event, date.today())
     terminal.say(f"Recorded {description}.")
 
 
 @app.command()
 def cancel(book: BookArgument) -> None:
     """Give up on the open orders."""
+    from indextrack.strategies.live.backlog import cancel_orders
     from indextrack.strategies.live.book import Book
-    from indextrack.strategies.live.ordering import cancel_orders
 
     with Book.open(book) as opened:
         cancelled = cancel_orders(opened)
-    terminal.say(f"Cancelled {cancelled} open order(s).")
+    terminal.say(f"Cancelled {cancelled} open order(s). Discard their file.")
 
 
 @app.command()
 def undo(book: BookArgument) -> None:
     """Strike out the latest fills, deposit, withdrawal, dividend or split."""
     from indextrack.strategies.live.book import Book
-    from indextrack.strategies.live.recording import undo_latest
+    from indextrack.strategies.live.entries import undo_latest
 
     with Book.open(book) as opened:
         description = undo_latest(opened)
@@ -249,7 +249,7 @@ def _record_cash(
     book: Path, kind: "FlowKind", amount: str, day: str | None, asset: str | None = None
 ) -> None:
     from indextrack.strategies.live.book import Book
-    from indextrack.strategies.live.recording import record_cash
+    from indextrack.strategies.live.entries import record_cash
 
     money, when = parsing.number(amount, "The amount"), parse_date(day, "--date") if day else None
     with Book.open(book) as opened:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from collections import ChainMap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +13,8 @@ from indextrack.core.errors import SettingsError
 from indextrack.options import OPTIONS, OUTPUT, Option
 from indextrack.settings import read_config
 
-Given = dict[str, Any]
+# The flags first, then the config file, then the command's own defaults.
+Given = ChainMap[str, Any]
 
 DataArgument = Annotated[
     str,
@@ -37,7 +39,7 @@ def with_options(
             flags = {name: value for name in names if (value := arguments.pop(name)) not in (None, [])}
             # One file serves every command, so it may hold options that this one has no use for.
             stored = {name: v for name, v in (read_config(config) if config else {}).items() if name in names}
-            function(defaults | stored | flags, **arguments)
+            function(ChainMap(flags, stored, defaults), **arguments)
 
         own = list(inspect.signature(function).parameters.values())[1:]
         shared = [_parameter(OPTIONS[name], defaults.get(name, OPTIONS[name].default)) for name in names]

@@ -1,24 +1,24 @@
 """From lists of options to a table with a row for each combination."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from indextrack.core.errors import DataError, IndextrackError, MandateError, SettingsError
+from indextrack.core.errors import IndextrackError, SettingsError
 from indextrack.core.market import Market
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
 from indextrack.options import DATA, OPTIONS, PORTFOLIO, READING, TRADING, names_in
 from indextrack.reports.sweep import write_sweep
 from indextrack.settings import Settings, expand, find_option
-from indextrack.strategies.engine import first_bar
 from indextrack.strategies.formation import Solves
-from indextrack.sweeps.cells import COLUMNS, Cell, Row, Workshop, code_version, failure, run_cells
+from indextrack.sweeps.cells import COLUMNS, Cell, Row, Workshop, failure, run_cells
 from indextrack.sweeps.cluster import run_on_cluster
+from indextrack.sweeps.planning import plan_cells
 from indextrack.sweeps.store import CellStore
 
 
@@ -56,12 +56,11 @@ def run_sweep(
     report: bool = True,
 ) -> Swept:
     axes, grid = expand(given, names_in(DATA, READING, PORTFOLIO, TRADING))
-    cells, markets = _plan(load, grid)
+    cells, markets = plan_cells(load, grid, axes)
     warnings = [warning for market in markets.values() for warning in market.warnings]
-    if "window" in axes and "form_on" not in axes:
-        cells = _start_together(cells, markets)
+    if "window" in axes:
         warnings.append(
-            "All cells form at the longest window's first bar, so that they cover the same dates."
+            "Every window forms at the longest one's first bar, so that all cover the same dates."
         )
     wanted = {cell.key: cell for cell in cells if isinstance(cell, Cell)}
     store = CellStore(out and out / "cells")
@@ -75,6 +74,8 @@ def run_sweep(
     if all(row["status"] == "failed" for row in outcomes):
         raise IndextrackError(f"Every cell failed. The first: {outcomes[0]['error']}")
     warnings += [warning for row in outcomes for warning in row.get("warnings", ())]
+    if len({(row["start"], row["end"]) for row in outcomes if row["status"] == "ok"}) > 1:
+        warnings.append("The cells do not all cover the same dates: see the columns start and end.")
     headers = [OPTIONS[name].flag[2:] if name in COLUMNS else name for name in axes]
     coordinates = pd.DataFrame([[settings[name] for name in axes] for settings in grid], columns=headers)
     table = coordinates.join(pd.DataFrame(outcomes, columns=COLUMNS).astype({"trades": "Int64"}))
@@ -94,52 +95,6 @@ def run_sweep(
             report=report,
         )
     return swept
-
-
-def _plan(
-    load: Callable[[Settings], Market], grid: Sequence[Settings]
-) -> tuple[list[Cell | Row], dict[str, Market]]:
-    """A cell for each point of the grid, or a failed row where its options do not go together."""
-    runs: list[Any] = []
-    for settings in grid:
-        try:
-            runs.append(settings.run())
-        except MandateError as error:
-            runs.append(error)
-    if all(isinstance(run, Exception) for run in runs):
-        raise runs[0]
-    loaded: dict[str, Market] = {}
-    cells: list[Cell | Row] = []
-    for settings, run in zip(grid, runs, strict=True):
-        data = repr(settings.section(DATA, READING))
-        if data not in loaded:
-            loaded[data] = load(settings)
-        cells.append(
-            failure(run)
-            if isinstance(run, Exception)
-            else Cell(loaded[data].fingerprint, run, code_version())
-        )
-    return cells, {market.fingerprint: market for market in loaded.values()}
-
-
-def _start_together(cells: list[Cell | Row], markets: Mapping[str, Market]) -> list[Cell | Row]:
-    """Otherwise a window's figures would differ by the period that they cover as much as by the window."""
-    days = []
-    for cell in cells:
-        if isinstance(cell, Cell):
-            market = markets[cell.market]
-            try:
-                days.append(market.history.dates[first_bar(market, cell.run.policy)].item())
-            except DataError:
-                continue  # that cell fails by itself, with this message
-    if not days:
-        return cells
-    return [
-        replace(cell, run=replace(cell.run, policy=replace(cell.run.policy, form_on=max(days))))
-        if isinstance(cell, Cell)
-        else cell
-        for cell in cells
-    ]
 
 
 def _compute(

@@ -1,9 +1,8 @@
 """Reading and writing a book's tables, inside one transaction."""
 
 import json
-import math
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, astuple, dataclass, replace
 from datetime import date, datetime
@@ -16,7 +15,8 @@ from indextrack.strategies.account import Order
 from indextrack.strategies.live.database import creating, transaction
 from indextrack.strategies.live.ledger import Fill, Flow, Ledger, Split
 from indextrack.strategies.result import Decision
-from indextrack.strategies.tracker import State, Work
+from indextrack.strategies.tracker import State
+from indextrack.strategies.work import Work
 
 _ORDER = "asset, shares, price, fee, close, kind"
 _IN_FORCE = "JOIN entries ON entries.id = entry WHERE NOT undone"
@@ -26,7 +26,7 @@ _COMPLETE = 1e-4
 
 @dataclass(frozen=True)
 class Ticket:
-    """An order of the latest batch, and how many of its shares have been filled."""
+    """An order of the latest batch, and how many of its shares, as they then were, have been filled."""
 
     id: int
     date: date
@@ -83,15 +83,10 @@ class Book:
         if stored is None:
             return State()
         days = (_day(stored["rebalanced_on"]), _day(stored["reviewed_on"]))
-        return State(stored["targets"], *days, _work(stored["work"]))
+        return State(stored["targets"], *days, _work(stored["work"]), stored["achieved"])
 
-    def ordered_work(self) -> Work | None:
-        """The work for which the latest batch of orders was made."""
-        return _work(self.recall("ordered_work"))
-
-    def save_state(self, state: State, ordered: Work | None) -> None:
+    def save_state(self, state: State) -> None:
         self.remember("tracker", asdict(state))
-        self.remember("ordered_work", ordered and asdict(ordered))
 
     # What the user records
 
@@ -141,7 +136,15 @@ class Book:
         if row is None:
             return None
         self._run("UPDATE entries SET undone = 1 WHERE id = ?", row[:1])
+        self._reopen_batch_of(row[0])
         return row[1]
+
+    def _reopen_batch_of(self, entry: int) -> None:
+        """Orders whose fills are undone are open again, unless a later rebalance has overtaken them."""
+        query = "SELECT max(batch) FROM fills JOIN orders ON orders.id = order_id WHERE entry = ?"
+        batch, work = self._run(query, (entry,)).fetchone()[0], self.ordered_work()
+        if batch is not None and not (work and work.is_full_rebalance and self.open_tickets()):
+            self.remember("batch", batch)
 
     def latest_income(self) -> int:
         """The number of the latest entry that brought in cash."""
@@ -167,7 +170,23 @@ class Book:
             decisions.append(decision)
         return decisions
 
-    def add_decision(self, decision: Decision) -> None:
+    def add_decisions(self, decisions: Sequence[Decision], before: State, prices: str) -> None:
+        """`before` and the digest of the day's `prices` let `retract_decisions` take them back."""
+        first = self._run("SELECT ifnull(max(id), 0) + 1 FROM decisions").fetchone()[0]
+        basis = {"date": decisions[0].date, "first": first, "state": asdict(before), "prices": prices}
+        self.remember("before_decision", basis)
+        for decision in decisions:
+            self._add_decision(decision)
+
+    def retract_decisions(self, day: date, unless: str) -> None:
+        basis = self.recall("before_decision")
+        if basis and basis["date"] == day.isoformat() and basis["prices"] != unless:
+            self._run("DELETE FROM decisions WHERE id >= ?", (basis["first"],))
+            self.remember("tracker", basis["state"])
+            self.remember("before_decision", None)
+            self.remember("batch", None)
+
+    def _add_decision(self, decision: Decision) -> None:
         portfolio = in_sample = None
         if decision.portfolio is not None and decision.in_sample is not None:
             facts = {name: value for name, value in asdict(decision.portfolio).items() if name != "weights"}
@@ -175,20 +194,34 @@ class Book:
         row = (decision.date.isoformat(), decision.reason, json.dumps(decision.weights), portfolio, in_sample)
         self._run("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?)", row)
 
+    def ordered_work(self) -> Work | None:
+        """The work for which the latest batch of orders was made."""
+        row = self._run("SELECT work FROM batches WHERE id = ?", (self.recall("batch"),)).fetchone()
+        return row and _work(json.loads(row[0]))
+
     def tickets(self) -> list[Ticket]:
-        filled = f"SELECT total(fills.shares) FROM fills {_IN_FORCE} AND order_id = orders.id"
-        rows = self._run(f"SELECT id, date, ({filled}), {_ORDER} FROM orders WHERE standing ORDER BY id")
-        return [Ticket(at, date.fromisoformat(day), Order(*order), done) for at, day, done, *order in rows]
+        query = (
+            f"SELECT orders.id, date, {_ORDER} FROM orders JOIN batches ON batches.id = batch WHERE batch = ?"
+        )
+        ledger, tickets = self.ledger(), []
+        for at, text, *order in self._run(f"{query} ORDER BY orders.id", (self.recall("batch"),)).fetchall():
+            day, fills = date.fromisoformat(text), [fill for fill in ledger.fills if fill.order_id == at]
+            filled = sum(f.trade.shares / ledger.split_ratio(f.trade.asset, day, f.date) for f in fills)
+            tickets.append(Ticket(at, day, Order(*order), filled))
+        return tickets
 
     def open_tickets(self) -> list[Ticket]:
         return [ticket for ticket in self.tickets() if ticket.is_open]
 
-    def replace_orders(self, day: date, orders: Iterable[Order]) -> None:
-        """Withdraw the latest batch and issue `orders` as the next."""
-        self._run("UPDATE orders SET standing = 0 WHERE standing")
+    def replace_orders(self, day: date, orders: Sequence[Order], work: Work | None) -> None:
+        """Withdraw the latest batch, and issue `orders` as the next."""
+        batch = None
+        if orders:
+            row = (day.isoformat(), json.dumps(work and asdict(work), default=date.isoformat))
+            batch = self._run("INSERT INTO batches VALUES (NULL, ?, ?)", row).lastrowid
         for order in orders:
-            row = (day.isoformat(), *astuple(order))
-            self._run(f"INSERT INTO orders (date, {_ORDER}) VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+            self._run("INSERT INTO orders VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", (batch, *astuple(order)))
+        self.remember("batch", batch)
 
     # Prices
 
@@ -204,19 +237,16 @@ class Book:
         rows = self._run("SELECT date, price FROM closes WHERE asset = ? ORDER BY date", (asset,))
         return {date.fromisoformat(day): price for day, price in rows}
 
-    def add_bar(self, day: date, index_return: float, closes: Mapping[str, float]) -> None:
+    def add_bar(self, day: date, index_return: float) -> None:
         self._run(
             "INSERT INTO bars VALUES (?1, ?2) ON CONFLICT (date) DO UPDATE SET index_return = ?2 "
             "WHERE index_return != ?2",
             (day.isoformat(), index_return),
         )
-        for asset, price in closes.items():
-            if not math.isnan(price):
-                self._run(
-                    "INSERT INTO closes VALUES (?1, ?2, ?3) ON CONFLICT (asset, date) "
-                    "DO UPDATE SET price = ?3 WHERE price != ?3",
-                    (day.isoformat(), asset, price),
-                )
+
+    def add_close(self, asset: str, day: date, price: float, *, replacing: bool) -> None:
+        verb = "REPLACE" if replacing else "IGNORE"
+        self._run(f"INSERT OR {verb} INTO closes VALUES (?, ?, ?)", (day.isoformat(), asset, price))
 
 
 def _day(text: str | None) -> date | None:

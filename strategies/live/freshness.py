@@ -47,9 +47,20 @@ def check_freshness(book: Book, market: Market, now: date, max_age: int | None) 
             f"Update them, or allow that with --max-age {age}."
         )
     book.remember("basis", basis)
+    book.remember("bars_per_year", market.bars_per_year)
     book.remember("replaying", replaying)
     if replaying:
         return [
             f"These prices end on {today}, {age} days ago: this is a replay of history. Do not trade on it."
         ]
     return []
+
+
+def check_tradable_age(book: Book, bar: date, now: date, max_age: int | None) -> None:
+    """In mid-week a weekly book's last bar is in order, but its prices are too old to size orders on."""
+    age = (now - bar).days
+    if max_age is None and age > 1 + _GRACE_DAYS and not book.recall("replaying"):
+        raise DataError(
+            f"There are trades to make, but the last whole bar, {bar}, is {age} days old. Run this again "
+            f"after the next bar, or size them on its prices with --max-age {age}."
+        )

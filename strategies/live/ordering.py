@@ -1,20 +1,26 @@
 """Today's orders: the backtest's tracker, run for one bar on the book's shares and cash."""
 
-from collections.abc import Collection, Sequence
+import hashlib
+from collections.abc import Collection, Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import date
+
+import numpy as np
 
 from indextrack.core.errors import TradingError
 from indextrack.core.history import History
 from indextrack.core.market import Market
-from indextrack.strategies.account import Account, Order
+from indextrack.strategies.account import HALF_A_CENT, Account, Order
 from indextrack.strategies.costs import Costs
+from indextrack.strategies.live.backlog import reserve, work_left
 from indextrack.strategies.live.book import Book, Ticket
-from indextrack.strategies.live.freshness import check_freshness
-from indextrack.strategies.live.prices import PriceCheck, unrecorded_dividends
+from indextrack.strategies.live.doubts import PriceCheck
+from indextrack.strategies.live.freshness import check_freshness, check_tradable_age
+from indextrack.strategies.live.prices import Prices, unrecorded_dividends
 from indextrack.strategies.policy import Policy
 from indextrack.strategies.rules import outlook
-from indextrack.strategies.tracker import State, Tracker, Work
+from indextrack.strategies.tracker import State, Tracker
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,12 @@ class Advice:
     orders: tuple[Order, ...]
     cash_after: float
     warnings: tuple[str, ...]
+
+    @property
+    def tradable(self) -> list[Order]:
+        """The orders for a broker. Purchases wait while a delisting's payout is only an estimate."""
+        trades = [order for order in self.orders if order.kind == "trade"]
+        return trades if len(trades) == len(self.orders) else [order for order in trades if order.shares < 0]
 
 
 class _OrderPad:
@@ -49,96 +61,85 @@ def advise(
     now: date,
     max_age: int | None = None,
     accepted: Collection[str] = (),
-    raise_cash: float = 0.0,
+    raise_cash: float | None = None,
 ) -> Advice:
     """Decide at the market's last bar, and store the decision, the orders and the closes in the book."""
     warnings = [*market.warnings, *check_freshness(book, market, now, max_age)]
-    book.remember("data_warnings", market.warnings)
-    seen, ledger, tickets = book.last_bar(), book.ledger(), book.tickets()
-    prices = PriceCheck(book, market.history, accepted)
-    history, account = prices.history, ledger.account()
-    unfilled = [ticket for ticket in tickets if ticket.is_open]
+    seen, ledger, unfilled = book.last_bar(), book.ledger(), book.open_tickets()
+    account, state = ledger.account(), _state_for(book, market.history)
+    watched = {*account.shares, *state.targets}
+    prices = Prices(book, market.history, watched)
+    history, check = prices.history, PriceCheck(book, prices, accepted)
+    check.check_portfolio(account.shares, state.targets)
 
-    state = book.state()
-    state.work = _work_left(book, state, tickets, history.today)
-    if raise_cash:
-        state.work = _raising(raise_cash, state, account, history)
-    pad = _OrderPad(account, costs)
-    tracker = Tracker(replace(policy, lag=0), pad, state)
+    reserved = reserve(book, raise_cash)
+    pad = _OrderPad(_less_reserve(account, reserved, history), costs)
+    shortfall = pad.account.cash < -HALF_A_CENT and bool(reserved or raise_cash is not None)
+    state.work = work_left(book, state, history.today, shortfall)
+    tracker = Tracker(replace(policy, lag=0), pad, deepcopy(state))
     tracker.step(history)
+    check.check_newcomers(set(tracker.state.targets) - watched)
+    if pad.orders:
+        check_tradable_age(book, history.today, now, max_age)
 
-    for decision in tracker.decisions:
-        book.add_decision(decision)
-    unchanged = [(t.date, t.order, t.filled) for t in unfilled] == [(history.today, o, 0) for o in pad.orders]
-    if not unchanged:
-        book.replace_orders(history.today, pad.orders)
-    # A batch that is all filled stays the latest, so that undoing its fills opens it again.
-    book.save_state(state, tracker.last_work if pad.orders or unfilled else book.ordered_work())
+    if tracker.decisions:
+        book.add_decisions(tracker.decisions, state, _digest(market.history))
+    same = [(t.date, t.order, t.filled) for t in unfilled] == [(history.today, o, 0) for o in pad.orders]
+    if not same:
+        book.replace_orders(history.today, pad.orders, tracker.last_work)
+    book.save_state(tracker.state)
     book.remember("invested_income", book.latest_income())
-    book.remember("bars_per_year", history.bars_per_year)
+    book.remember("data_warnings", market.warnings)
     traded_since = {fill.trade.asset for fill in ledger.fills if seen is None or fill.date > seen}
-    prices.store(sorted({*account.shares, *state.targets, *traded_since}))
+    prices.store({*watched, *tracker.state.targets, *traded_since})
 
-    warnings += [*prices.warnings, *tracker.warnings, *unrecorded_dividends(book, ledger)]
-    if unfilled and not unchanged:
-        warnings.append(
-            f"{len(unfilled)} order(s) of {unfilled[0].date} were not recorded as filled and are replaced by "
-            "these. If you did trade them, record the fills and run this again before you trade."
-        )
-    if any(order.kind == "delisting" for order in pad.orders):
-        warnings.append("A delisting's payout is an estimate. Record the real one before you spend it.")
-    if pad.account.cash < -0.005:
-        warnings.append(
-            f"The cash is overdrawn by {-pad.account.cash:,.2f}. Deposit, or use --raise-cash 0.01."
-        )
-    return Advice(
+    advice = Advice(
         history.today,
         _reason(tracker, pad.orders, history),
         tuple(pad.orders),
-        pad.account.cash,
-        tuple(warnings),
+        pad.account.cash + reserved,
+        (),
     )
+    warnings += [*check.warnings, *tracker.warnings, *unrecorded_dividends(book, ledger)]
+    return replace(advice, warnings=(*warnings, *_cautions(advice, [] if same else unfilled, reserved)))
 
 
-def cancel_orders(book: Book) -> int:
-    """Give up on what is still open, and return how many orders that was."""
-    unfilled = book.open_tickets()
-    if unfilled:
-        book.replace_orders(unfilled[0].date, [])
-        state = book.state()
-        # A portfolio that was never bought is formed afresh by the next run.
-        book.save_state(replace(state, work=None) if book.ledger().account().shares else State(), None)
-    return len(unfilled)
+def _state_for(book: Book, history: History) -> State:
+    """The book's state, less a decision that rests on today's prices as they were before a correction."""
+    tickets = book.tickets()
+    if tickets and tickets[0].date == history.today and not any(ticket.filled for ticket in tickets):
+        book.retract_decisions(history.today, unless=_digest(history))
+    return book.state()
 
 
-def _work_left(book: Book, state: State, tickets: Sequence[Ticket], today: date) -> Work | None:
-    """What earlier runs left undone, widened to spend any cash that has come in since."""
-    work, unfilled = state.work, [ticket.order for ticket in tickets if ticket.is_open]
-    if unfilled and (ordered := book.ordered_work()):
-        if any(ticket.filled for ticket in tickets):
-            awaited = work.awaited if work else ()
-            buy = (*(order.asset for order in unfilled if order.shares > 0), *awaited)
-            sell = (
-                *(order.asset for order in unfilled if order.shares < 0),
-                *(work.sell or () if work else ()),
-            )
-            reason = f"the rest of the orders decided on {ordered.decided_on}"
-            ordered = replace(ordered, reason=reason, buy=buy, sell=sell)
-        work = replace(ordered, awaited=())
-    if state.targets and book.latest_income() > book.recall("invested_income", 0):
-        top_up = Work("new cash goes to the underweight holdings", today, sell=())
-        return replace(work, buy=None, awaited=()) if work else top_up
-    return work
+def _digest(history: History) -> str:
+    return hashlib.sha256(np.nan_to_num([*history.quotes[-1], history.index[-1]]).tobytes()).hexdigest()
 
 
-def _raising(amount: float, state: State, account: Account, history: History) -> Work:
+def _less_reserve(account: Account, reserved: float, history: History) -> Account:
     value = account.cash + sum(account.positions(history).values())
-    if amount >= value:
+    if reserved and reserved >= value:
         raise TradingError(
-            f"--raise-cash {amount:,.2f} is not less than the portfolio's value, {value:,.2f}."
+            f"--raise-cash {reserved:,.2f} is not less than the portfolio's value, {value:,.2f}."
         )
-    work = state.work or Work(f"sales to raise the cash to {amount:,.2f}", history.today, buy=())
-    return replace(work, sell=None, awaited=(), keep_cash=amount)
+    return replace(account, cash=account.cash - reserved)
+
+
+def _cautions(advice: Advice, replaced: Sequence[Ticket], reserved: float) -> Iterator[str]:
+    if replaced:
+        yield (
+            f"{len(replaced)} order(s) of {replaced[0].date} were not recorded as filled and are replaced by "
+            "these. If you did trade them, record the fills and run this again before you trade."
+        )
+    if len(advice.tradable) < len(advice.orders):
+        yield (
+            "A delisting's payout is an estimate, so the file leaves out it and any purchases. "
+            "Record the real payout as a sale, and run this again."
+        )
+    if reserved:
+        yield f"{reserved:,.2f} of cash is set aside until it is withdrawn. --raise-cash 0 frees it."
+    if advice.cash_after < -HALF_A_CENT:
+        yield f"The cash is overdrawn by {-advice.cash_after:,.2f}. Deposit, or sell with --raise-cash 0."
 
 
 def _reason(tracker: Tracker, orders: Sequence[Order], history: History) -> str:
@@ -152,7 +153,7 @@ def _reason(tracker: Tracker, orders: Sequence[Order], history: History) -> str:
         if len(history) < needed:
             return f"the first formation needs {needed} bars and there are {len(history)}"
         return f"the first formation waits for {policy.first_day}"
-    if state.work:
-        return f"waiting for a quote of {', '.join(state.work.awaited)}"
+    if state.work or state.reviewed_on != history.today:
+        return "waiting for a missing quote"
     _, when = outlook(policy.rule, state.rebalanced_on, history.bars_per_year)
     return f"nothing is due. Next rebalance: {when}"

@@ -63,7 +63,7 @@ def status(book: Book, run: Run, source: str) -> Status:
         cash=account.cash,
         value=value,
         prices={asset: valuer.price(asset, date.max) for asset in sorted(account.shares)},
-        weights={asset: worth / value for asset, worth in valuer.positions(account, date.max).items()},
+        weights=valuer.weights(account, date.max),
         targets=state.targets,
         open_orders=[ticket.rest for ticket in book.open_tickets()],
         expected_tracking_error=fits[-1].tracking_error if fits else None,

@@ -2,12 +2,11 @@
 
 import bisect
 import math
+from collections import defaultdict
 from datetime import date
 from typing import Any
 
-import pandas as pd
-
-from indextrack.strategies.account import Account
+from indextrack.strategies.account import HALF_A_CENT, Account
 from indextrack.strategies.live.book import Book
 from indextrack.strategies.live.ledger import Ledger
 from indextrack.strategies.record import Record, trades_table
@@ -39,9 +38,17 @@ class Valuer:
     def value(self, account: Account, day: date) -> float:
         return account.cash + sum(self.positions(account, day).values())
 
+    def weights(self, account: Account, day: date) -> dict[str, float]:
+        value = self.value(account, day)
+        return {asset: worth / value for asset, worth in self.positions(account, day).items()}
+
 
 def track_record(book: Book, **labels: Any) -> Result | None:
-    """The book as a backtest's result, from its first holdings to its last bar. None before there are any."""
+    """The book as a backtest's result, from its first holdings to its last bar. None before there are any.
+
+    Returns run from close to close, like the index's. Money that comes or goes during a bar was invested
+    for an unknown part of it, so what its trades gained or lost by the close counts with the flow.
+    """
     ledger, index_returns = book.ledger(), book.index_returns()
     invested = date.min if ledger.opening else min((fill.date for fill in ledger.fills), default=date.max)
     days = [day for day in index_returns if day >= invested]
@@ -52,32 +59,34 @@ def track_record(book: Book, **labels: Any) -> Result | None:
         return days[bisect.bisect_left(days, day)]
 
     valuer = Valuer(book, ledger)
-    opening = Account(sum(flow.amount for flow in ledger.flows if flow.date <= days[0]), ledger.opening)
-    record, level = Record(valuer.value(opening, days[0])), 1.0
+    flows: dict[date, float] = defaultdict(float)
+    for flow in ledger.flows:
+        if flow.kind != "dividend" and flow.date <= days[-1]:
+            flows[bar_of(flow.date)] += flow.amount
+    fills = [(bar_of(f.date), f) for f in sorted(ledger.fills, key=lambda f: f.date) if f.date <= days[-1]]
+    for bar, fill in fills:
+        if bar in flows:
+            close = valuer.price(fill.trade.asset, bar) * ledger.split_ratio(fill.trade.asset, fill.date, bar)
+            flows[bar] += fill.trade.shares * (close - fill.trade.close)
+
+    record = Record(valuer.value(Account(flows[days[0]], ledger.opening), days[0]))
+    if record.starting_value <= 0:
+        return None
+    level = 1.0
     for day, account in zip(days, ledger.accounts(days), strict=True):
         level *= 1 + index_returns[day]
         value = valuer.value(account, day)
-        if value <= 0:
-            days = days[: days.index(day)]  # an emptied book has no further returns
-            break
-        record.add(
-            day, level, value, {a: worth / value for a, worth in valuer.positions(account, day).items()}
-        )
-    if not days:
-        return None
-    flows = pd.Series(0.0, index=record.values().index)
-    for flow in ledger.flows:
-        if flow.kind != "dividend" and days[0] < flow.date <= days[-1]:
-            flows[pd.Timestamp(bar_of(flow.date))] += flow.amount
-    fills = sorted((fill for fill in ledger.fills if fill.date <= days[-1]), key=lambda fill: fill.date)
+        record.add(day, level, value, valuer.weights(account, day), flows.get(day, 0.0))
+        if value < HALF_A_CENT:
+            break  # an emptied book has no further returns
     return Result(
         index_name=book.recall("basis")[0],
         bars_per_year=book.recall("bars_per_year"),
         values=record.values(),
         starting_value=record.starting_value,
-        trades=trades_table((bar_of(fill.date), fill.trade) for fill in fills),
+        trades=trades_table((bar, fill.trade) for bar, fill in fills if bar <= day),
         holdings=record.holdings(),
         decisions=tuple(book.decisions()),
-        flows=flows if flows.any() else None,
+        flows=record.flows(),
         **labels,
     )

@@ -157,6 +157,7 @@ def test_names_are_not_read_as_markup(prices, capsys):
         ("compare prices.csv -k 3 --window 120 --starts 3", "rolling study needs"),
         ("sweep prices.csv --model mad,best", "robust, mad"),
         ("sweep prices.csv -k 20,30", "Every cell failed"),
+        ("sweep prices.csv --cash 250,000", "not thousands"),
         ("sweep prices.csv --jobs 0", "--jobs"),
     ],
 )

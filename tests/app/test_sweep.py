@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import indextrack as it
-from indextrack.sweeps import cells, run
+from indextrack.sweeps import cells, planning
 from tests.support import WINDOW, market_of, quick_backtest, toy_frame
 
 GRID = ("--model", "mad", "--window", WINDOW, "-k", "2,3", "--cost-bps", "0,50", "--jobs", 1, "--no-report")
@@ -65,7 +65,7 @@ def test_changed_data_settings_or_code_are_never_answered_from_old_cells(prices,
     for change in (("--lag", 0), ("--seed", 1), ("--cash", 5000), ("--exclude", "A"), ("--to", "2021-01-01")):
         assert document("sweep", prices, *GRID, *change)["reused"] == 0
     with monkeypatch.context() as patch:
-        for module in (cells, run):
+        for module in (cells, planning):
             patch.setattr(module, "code_version", lambda: "another")
         assert document("sweep", prices, *GRID)["reused"] == 0
     toy_frame(bars=140, seed=5).to_csv(prices)
@@ -81,6 +81,13 @@ def test_failed_cells_are_reported_beside_the_others(prices, document):
     assert table["status"].tolist() == ["failed", "ok", "failed"] * 2
     assert "--max-weight" in table["error"][0] and "only 8 assets" in table["error"][2]
     assert "--max-weight" in Path("out/index.html").read_text()
+
+
+def test_a_pairing_that_cannot_work_fails_only_its_own_cell():
+    options = {"k": 2, "window": WINDOW, "model": ["mad", "hold"], "solver": ["galb", "milp"], "jobs": 1}
+    assert it.sweep(market_of(toy_frame(bars=30, assets=4)), **options)["status"].tolist() == ["ok"] * 3 + [
+        "failed"
+    ]
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):

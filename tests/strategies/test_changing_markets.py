@@ -146,3 +146,27 @@ def test_the_dow_never_buys_a_non_member(data_dir):
     inside = (bought["opt-in"] <= bought["date"]) & ~(bought["opt-out"] <= bought["date"])
     assert inside.groupby(bought["index"]).any().all()
     assert {"CRM", "AMGN"} & set(bought["asset"])
+
+
+def test_a_sale_that_waits_causes_no_round_trips_in_the_others():
+    frame = toy_frame(bars=45)
+    frame.iloc[40:42, 0] = np.nan
+    trades = quick_backtest(market_of(frame), FirstThree(), rebalance=20).trades[3:]
+    traded = (trades["shares"] * trades["price"]).groupby(trades["asset"])
+    assert (traded.agg(lambda amounts: amounts.abs().sum()) - traded.sum().abs()).max() < 30_000
+
+
+@pytest.mark.parametrize("cap", [0, 0.05])
+def test_a_gap_does_not_force_a_sale_past_the_turnover_cap(cap):
+    frame, optimizer, mandate = toy_frame(bars=70), it.Galb(it.MadModel()), it.Mandate(k=3, max_turnover=cap)
+    first = it.optimize(market_of(frame), optimizer, mandate, window=WINDOW, as_of="first")
+    frame.loc[frame.index[30], max(first.weights, key=first.weights.get)] = np.nan
+    result = it.backtest(market_of(frame), optimizer, mandate, window=WINDOW, rebalance=10, lag=0, cost_bps=0)
+    assert pd.Timestamp(result.decisions[1].date) == frame.index[31]
+    assert result.turnover <= cap * (len(result.decisions) - 1) + 1e-6
+
+
+def test_restoring_says_when_it_sells_more_than_the_cap():
+    mandate = it.Mandate(k=3, max_turnover=0.001)
+    result = it.backtest(market_of(toy_frame()), Closest(), mandate, window=WINDOW, rebalance="50:restore")
+    assert "more than --max-turnover" in result.warnings[0]

@@ -198,3 +198,9 @@ def test_mistakes_are_named(options, error, words):
 def test_a_mandate_that_names_an_unknown_asset_is_refused():
     with pytest.raises(it.MandateError, match="APPL"):
         it.backtest(market_of(toy_frame()), Closest(), it.Mandate(k=3, exclude=["APPL"]))
+
+
+def test_fixed_fees_never_take_more_than_there_is():
+    result = quick_backtest(market_of(toy_frame()), rebalance="1:restore", cash=1000, fixed_fee=50)
+    assert result.values["portfolio"].min() > 0
+    assert -1 < result.annual_return < 0

@@ -146,9 +146,10 @@ def test_mistakes_are_named(frame, options, error, words):
         run(cerebro_on(frame), **options)
 
 
-def test_memory_saving_that_would_show_future_prices_is_refused():
-    with pytest.raises(it.SettingsError, match="exactbars"):
-        run(cerebro_on(toy_frame(), exactbars=1))
+@pytest.mark.parametrize("mode", ["exactbars", "oldsync"])
+def test_modes_that_would_show_another_days_prices_are_refused(mode):
+    with pytest.raises(it.SettingsError, match=mode):
+        run(cerebro_on(toy_frame(), **{mode: True}))
 
 
 def test_a_futures_commission_scheme_is_refused():
@@ -156,3 +157,15 @@ def test_a_futures_commission_scheme_is_refused():
     cerebro.broker.setcommission(commission=2, margin=1000, mult=10)
     with pytest.raises(it.SettingsError, match="stocklike=True"):
         run(cerebro)
+
+
+def test_cash_added_to_the_broker_is_no_return():
+    class Saving(it.TrackingStrategy):
+        def next(self):
+            if len(self) == 60:
+                self.broker.add_cash(5e5)
+            super().next()
+
+    result = run(cerebro_on(toy_frame()), Saving).result
+    assert result.flows[result.flows != 0].tolist() == [pytest.approx(5e5)]
+    np.testing.assert_allclose(result.returns[:40], quick_backtest(market_of(toy_frame())).returns[:40])

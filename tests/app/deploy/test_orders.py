@@ -141,3 +141,50 @@ def test_status_writes_the_tearsheet(desk):
     assert "Tracking error" in printed and "never" in printed
     assert "^IDX" in (desk.folder / "sheet/tearsheet.html").read_text()
     assert len(pd.read_csv("sheet/values.csv")) == 40
+
+
+def test_a_half_downloaded_bar_stops_it(desk):
+    desk.frame.iloc[WINDOW, :4] = np.nan
+    assert "Only 4 assets have a price" in desk.init().refused("orders", desk.publish(WINDOW))
+
+
+def test_a_decision_made_on_a_bad_tick_is_retracted_with_it(desk):
+    asset = next(iter(desk.invested("--rebalance", "drift:3%")))
+    before, ticked = desk.status()["targets"], desk.frame.copy()
+    ticked.loc[desk.day(21), asset] *= 1.5
+    assert desk.orders(21, frame=ticked)["orders"]
+    assert desk.orders(21)["orders"] == []
+    status = desk.status()
+    assert status["targets"] == before
+    assert status["prices"][asset] == pytest.approx(desk.frame[asset].iloc[21])
+
+
+def test_a_bad_tick_in_a_new_purchase_stops_it(desk):
+    desk.frame.loc[desk.day(WINDOW), "A"] /= 100
+    assert "A moved -99%" in desk.init("--must-hold", "A").refused("orders", desk.publish(WINDOW))
+
+
+def test_orders_are_not_sized_on_last_weeks_prices(desk):
+    desk.frame = toy_frame(bars=30, freq="7D", start=date.today() - timedelta(29 * 7 + 6))
+    assert "is 6 days old" in desk.init().refused("orders", desk.publish(29))
+    desk.trade(29, "--max-age", 6)
+    assert desk.orders(29)["orders"] == []
+
+
+def test_the_basket_spends_no_estimated_payout(desk):
+    asset = next(iter(desk.invested("--on-delisting", "reinvest")))
+    desk.frame.loc[desk.day(22) :, asset] = np.nan
+    payout, *purchases = desk.orders(26, "--accept", asset)["orders"]
+    assert purchases and pd.read_csv(desk.basket).empty
+    desk.run("fill", desk.file("asset,shares,price", f"{asset},{payout['shares']},{payout['price'] / 2}"))
+    advice, basket = desk.orders(26), pd.read_csv(desk.basket)
+    assert advice["cash_after"] >= 0
+    assert (basket["quantity"] * basket["price"]).sum() == pytest.approx(
+        -payout["shares"] * payout["price"] / 2 / 1.001
+    )
+
+
+def test_a_config_files_cash_is_not_added_to_real_holdings(desk):
+    (desk.folder / "policy.toml").write_text("cash = 5000")
+    desk.init("--config", "policy.toml", "--holdings", desk.file("asset,shares", "A,10"))
+    assert desk.status()["cash"] == 0

@@ -145,3 +145,45 @@ def test_open_orders_that_a_withdrawal_has_left_unpaid_are_not_assumed(desk, ord
 )
 def test_meaningless_entries_are_refused(desk, command):
     assert desk.init().refused(*command).startswith("Error: ")
+
+
+def test_raising_cash_sells_no_more_than_is_needed_and_keeps_it(desk):
+    desk.invested()
+    desk.trade(59, "--raise-cash", 1000)
+    assert desk.status()["cash"] == pytest.approx(1000, abs=0.01)
+    desk.run("dividend", 10)
+    desk.trade(59)
+    assert desk.status()["cash"] == pytest.approx(1000, abs=0.01)
+    desk.run("withdraw", 1000)
+    desk.run("deposit", 50)
+    desk.trade(59)
+    assert desk.status()["cash"] < 0.01
+
+
+def test_raising_cash_before_any_formation_or_during_a_rebalance(desk):
+    desk.init("--holdings", desk.file("asset,shares", "A,1000", "B,500"), "--form-on", desk.day(30))
+    assert desk.trade(25, "--raise-cash", 1000)["cash_after"] == pytest.approx(1000, abs=0.01)
+    first = desk.orders(30, "--raise-cash", 9000)
+    assert (first["reason"], first["cash_after"]) == ("first formation", pytest.approx(9000, abs=0.01))
+    assert desk.orders(30, "--raise-cash", 9000) == first
+
+
+def test_the_same_fills_under_the_next_days_date_are_refused(desk, ordered):
+    row = f"{ordered[0]['asset']},10,{ordered[0]['price']}"
+    desk.run("fill", desk.file("asset,shares,price,id", f"{row},a"))
+    for header, end in (("date,id", ",a"), ("date", "")):
+        again = desk.file(f"asset,shares,price,{header}", f"{row},{desk.day(WINDOW + 1)}{end}")
+        assert "already recorded" in desk.refused("fill", again)
+
+
+def test_assumed_fills_are_remembered_and_reopened_past_a_later_batch(desk, ordered):
+    desk.run("fill", "--as-ordered")
+    desk.run("dividend", 2000)
+    assert desk.orders(WINDOW)["orders"]
+    real = desk.file(
+        "asset,shares,price", f"{ordered[0]['asset']},{ordered[0]['shares']},{ordered[0]['price'] + 0.1}"
+    )
+    assert "count it twice" in desk.refused("fill", real)
+    desk.run("undo")
+    desk.run("undo")
+    assert desk.status()["open_orders"] == ordered

@@ -1,6 +1,9 @@
 import copy
+from datetime import date, timedelta
 
 import pytest
+
+from tests.support import toy_frame
 
 SPLIT_BAR = 26
 
@@ -51,7 +54,7 @@ def test_a_split_stops_the_orders_until_recorded_and_then_changes_nothing(
 
 def test_a_split_that_the_prices_do_not_show_stops_the_orders(desk, asset):
     desk.run("split", asset, 2, "--date", desk.day(SPLIT_BAR))
-    assert "prices end on" in desk.refused("orders", desk.publish(25))
+    assert "after the last whole bar" in desk.refused("orders", desk.publish(25))
     assert "should be" in desk.refused("orders", desk.publish(30))
     assert "already recorded" in desk.refused("split", asset, 2, "--date", desk.day(SPLIT_BAR))
 
@@ -74,3 +77,33 @@ def test_a_history_readjusted_for_dividends_rewrites_no_past_value(desk, asset, 
     assert sum("deploy dividend" in warning for warning in desk.status()["warnings"]) == 1
     desk.run("dividend", 100, "--asset", asset)
     assert not any("deploy dividend" in warning for warning in desk.orders(26, frame=frame)["warnings"])
+
+
+@pytest.mark.parametrize("adjusted", [True, False])
+def test_a_split_is_noticed_while_the_fills_are_not_yet_recorded(desk, adjusted):
+    asset = desk.init().orders(SPLIT_BAR - 1)["orders"][0]["asset"]
+    assert "deploy split" in desk.refused(
+        "orders", desk.publish(SPLIT_BAR, split_prices(desk, asset, 2, adjusted))
+    )
+
+
+def test_a_fill_in_new_shares_completes_only_its_part_of_an_order_in_old_ones(desk):
+    order = desk.init().orders(SPLIT_BAR - 1)["orders"][0]
+    desk.run("split", order["asset"], 2, "--date", desk.day(SPLIT_BAR))
+    row = f"{order['asset']},{order['shares']},{order['price'] / 2},{desk.day(SPLIT_BAR)}"
+    desk.run("fill", desk.file("asset,shares,price,date", row))
+    assert desk.status()["open_orders"][0]["shares"] == pytest.approx(order["shares"] / 2)
+
+
+def test_a_split_dated_a_bar_early_is_caught(desk, asset):
+    desk.run("split", asset, "5:4", "--date", desk.day(SPLIT_BAR - 1))
+    frame = split_prices(desk, asset, 1.25, adjusted=False)
+    assert f"jumps on {desk.day(SPLIT_BAR)}" in desk.refused("orders", desk.publish(27, frame))
+
+
+def test_a_real_book_stops_for_a_smaller_jump_than_a_replay(desk):
+    desk.frame = toy_frame(bars=28, freq="D", start=date.today() - timedelta(27))
+    asset = desk.init().trade(SPLIT_BAR - 1)["orders"][0]["asset"]
+    assert "deploy split" in desk.refused(
+        "orders", desk.publish(27, split_prices(desk, asset, 1.25, adjusted=False))
+    )
