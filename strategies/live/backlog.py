@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
+from indextrack.core.history import History
 from indextrack.strategies.live.book import Book, Ticket
+from indextrack.strategies.live.ledger import Ledger
 from indextrack.strategies.tracker import State
 from indextrack.strategies.work import Work
 
@@ -30,6 +32,16 @@ def work_left(book: Book, state: State, today: date, shortfall: bool) -> Work | 
             return Work("new cash goes to the underweight holdings", today, sell=())
         return replace(work, buy=None, awaited=())
     return work
+
+
+def drop_taken_over(state: State, ledger: Ledger, history: History) -> None:
+    """A target that has been sold off since it was chosen, and has no quote, is not to be bought back."""
+    chosen_on, held = state.rebalanced_on or date.max, ledger.account().shares
+    for fill in ledger.fills:
+        asset = fill.trade.asset
+        sold = fill.trade.shares < 0 and fill.date >= chosen_on and asset not in held
+        if sold and asset in state.targets and history.bars_unquoted(asset):
+            del state.targets[asset]
 
 
 def cancel_orders(book: Book) -> int:

@@ -13,7 +13,7 @@ from indextrack.core.history import History
 from indextrack.core.market import Market
 from indextrack.strategies.account import HALF_A_CENT, Account, Order
 from indextrack.strategies.costs import Costs
-from indextrack.strategies.live.backlog import reserve, work_left
+from indextrack.strategies.live.backlog import drop_taken_over, reserve, work_left
 from indextrack.strategies.live.book import Book, Ticket
 from indextrack.strategies.live.doubts import PriceCheck
 from indextrack.strategies.live.freshness import check_freshness, check_tradable_age
@@ -71,6 +71,7 @@ def advise(
     prices = Prices(book, market.history, watched)
     history, check = prices.history, PriceCheck(book, prices, accepted)
     check.check_portfolio(account.shares, state.targets)
+    drop_taken_over(state, ledger, history)
 
     reserved = reserve(book, raise_cash)
     pad = _OrderPad(_less_reserve(account, reserved, history), costs)

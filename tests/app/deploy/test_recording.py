@@ -187,3 +187,11 @@ def test_assumed_fills_are_remembered_and_reopened_past_a_later_batch(desk, orde
     desk.run("undo")
     desk.run("undo")
     assert desk.status()["open_orders"] == ordered
+
+
+def test_a_takeover_recorded_as_a_sale_is_not_waited_for(desk):
+    asset, shares = next(iter(desk.invested("--rebalance", "monthly:restore").items()))
+    desk.run("fill", desk.file("asset,shares,price", f"{asset},{-shares},{desk.frame[asset].iloc[WINDOW]}"))
+    desk.frame.loc[desk.day(WINDOW + 1) :, asset] = float("nan")
+    assert desk.trade(WINDOW + 2)["cash_after"] < 0.01
+    assert asset not in desk.status()["targets"]
