@@ -1,0 +1,91 @@
+"""Hold or rebalance? The answer on the real markets."""
+
+import statistics
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import indextrack as it
+from benchmarks.tables import table
+from indextrack.reports.comparison import comparison_summary
+
+_RULES = ("never", "yearly", "quarterly")
+_TURNOVER_CAP = 0.1
+_OR_LIBRARY = ("Hang Seng", "DAX", "FTSE", "S&P 100", "Nikkei", "S&P 500")
+_MODELS = {"robust": it.RobustModel(), "hold": it.HoldModel()}
+
+
+def run(data: Path, quick: bool) -> str:
+    rows, groups = [], {}
+    for name, market in _markets(data, quick):
+        large = market.prices.shape[1] > 80 and not quick
+        for model, k in [("robust", 10), ("hold", 10), *[("hold", 30)] * large]:
+            results = _policies(market, it.Galb(_MODELS[model]), k)
+            groups.setdefault((model, k), []).append(results)
+            held = results[0]
+            rows.append(
+                [
+                    *(name, f"{held.years:.1f}", model, str(k), f"{_in_sample(held):.2%}"),
+                    f"{held.tracking_error:.2%}",
+                    *_marked(results),
+                ]
+            )
+    policies = ["Yearly", "Quarterly", f"Quarterly, {_TURNOVER_CAP:.0%} cap"]
+    summary = [
+        [model, str(k), str(len(runs)), *(_against_holding(runs, at) for at in (1, 2, 3))]
+        for (model, k), runs in groups.items()
+    ]
+    return "\n\n".join(
+        [
+            table(["Model", "K", "Markets", *policies], summary),
+            "Tracking error as a multiple of holding's (geometric mean over the markets), and in brackets "
+            "the mean turnover a year. At 10 bp a trade, 100% of turnover costs 0.2% of the portfolio.",
+            table(["Market", "Years", "Model", "K", "In sample", "Held", *policies], rows),
+            "Annualised tracking error after costs, from one start date: the first bar with a two-year "
+            "window. All other options have their defaults; the cap is `--max-turnover`. A star marks a "
+            "difference from holding that is [more than noise](../reports.md#is-it-more-than-noise). The "
+            "daily markets use point-in-time members. Their 2017-2024 files lack most stocks that have since "
+            "been delisted, and the 2005-2012 stocks include dividends that their index does not.",
+        ]
+    )
+
+
+def _markets(data: Path, quick: bool) -> Iterator[tuple[str, it.Market]]:
+    for number, name in enumerate(_OR_LIBRARY[: 1 if quick else None], start=1):
+        yield f"{name}, weekly", it.load(data / f"orlib/indtrack{number}.txt")
+    if quick:
+        return
+    dow = data / "membership/index_constitution/dow30.csv"
+    sp500 = data / "membership/fja05680/sp500_ticker_start_end.csv"
+    for name, folder, fund, members in (
+        ("Dow 2017-2024 against DIA", "dow_wide_2017_2024", "etf_DIA_adj_close.csv", dow),
+        ("S&P 500 2017-2024 against SPY", "sp500_wide_2017_2024", "etf_SPY_adj_close.csv", sp500),
+        ("S&P 500 2005-2012", "sp500_delistings_2005_2012", None, sp500),
+    ):
+        place = data / "markets" / folder
+        yield name, it.load(place / "adj_close.csv", index=fund and place / fund, membership=members)
+
+
+def _policies(market: it.Market, optimizer: it.Galb, k: int) -> tuple[it.Result, ...]:
+    free = it.compare(market, optimizer, it.Mandate(k=k), rebalance=_RULES).results
+    capped = it.backtest(
+        market, optimizer, it.Mandate(k=k, max_turnover=_TURNOVER_CAP), rebalance="quarterly"
+    )
+    return (*free, replace(capped, label="capped"))
+
+
+def _in_sample(result: it.Result) -> float:
+    return next(decision.in_sample.tracking_error for decision in result.decisions if decision.in_sample)
+
+
+def _marked(results: tuple[it.Result, ...]) -> list[str]:
+    differences = comparison_summary(it.Comparison(results))["differences"]
+    clear = {one["run"] for one in differences if one["tracking_error"]["evidence"] == "clear"}
+    return [f"{result.tracking_error:.2%}" + "\\*" * (result.label in clear) for result in results[1:]]
+
+
+def _against_holding(runs: list[tuple[it.Result, ...]], at: int) -> str:
+    ratio = statistics.geometric_mean(
+        results[at].tracking_error / results[0].tracking_error for results in runs
+    )
+    return f"{ratio:.2f} ({statistics.mean(results[at].annual_turnover for results in runs):.0%})"
