@@ -56,10 +56,15 @@ class Formulation:
         return max(time_limit - (time.perf_counter() - self.started), time_limit / 4)
 
     def portfolio(
-        self, chosen: Ints, weights: Floats, status: Status, bound: float | None = None
+        self,
+        chosen: Ints,
+        weights: Floats,
+        status: Status,
+        bound: float | None = None,
+        warnings: tuple[str, ...] = (),
     ) -> Portfolio:
         """Name a solver's answer and score it afresh, so that no solver marks its own work."""
-        chosen, warnings = np.sort(chosen), self.warnings
+        chosen, warnings = np.sort(chosen), self.warnings + warnings
         if isinstance(self.model, CapWeightedModel):
             weights, fallbacks = cap_weights(self.problem, chosen, self.window, self.model.weighting)
             warnings += fallbacks

@@ -1,6 +1,6 @@
 """The default solver: a compiled genetic algorithm with local branching."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 
 from indextrack.core.window import Window
 from indextrack.optimizers.formulation import formulate
@@ -35,5 +35,4 @@ class Galb:
         seconds = formulation.seconds_left(self.time_limit)
         found, warnings = search_feasible(formulation.problem, self.seed, seconds, self.effort)
         status: Status = "optimal" if found.proved else "time_limit" if found.timed_out else "feasible"
-        portfolio = formulation.portfolio(found.chosen, found.weights, status)
-        return replace(portfolio, warnings=portfolio.warnings + warnings)
+        return formulation.portfolio(found.chosen, found.weights, status, warnings=warnings)

@@ -27,7 +27,7 @@ class Mandate:
         group_limits: group → (minimum, maximum) of its summed weight. "*" is every group not named.
         max_turnover: the largest share of the portfolio that one rebalance may sell.
         turnover_penalty: what selling the whole portfolio costs, as a multiple of the tracking error of
-            `k` typical assets in equal parts.
+            `k` typical assets in equal parts. 0.3 is a good start.
     """
 
     k: int = 10

@@ -49,7 +49,7 @@ class Milp:
         problem = formulation.problem
         with HighsProcess() as highs:  # It loads Pyomo while the heuristic runs.
             seconds = formulation.seconds_left(self.time_limit)
-            found, _ = search_feasible(problem, self.seed, seconds and seconds / 2)
+            found, warnings = search_feasible(problem, self.seed, seconds and seconds / 2)
             best = found.chosen, found.weights
             deadline = deadline_in(formulation.seconds_left(self.time_limit))
             report_progress(_TASK)
@@ -59,7 +59,7 @@ class Milp:
         if answer.held is not None and answer.weights is not None:
             theirs = np.flatnonzero(answer.held > 0.5), answer.weights
             if (their_value := objective(problem, *theirs)) < value - 1e-3 * slack:
-                best, value = theirs, their_value
+                best, value, warnings = theirs, their_value, ()
         if found.proved:
             return formulation.portfolio(*best, "optimal")
         # A bound above a value that we have reached is no bound.
@@ -67,4 +67,4 @@ class Milp:
         status: Status = "time_limit" if answer.ending == "time_limit" else "feasible"
         if answer.ending == "optimal" and bound is not None and value - bound <= slack:
             status = "optimal"
-        return formulation.portfolio(*best, status, bound)
+        return formulation.portfolio(*best, status, bound, warnings)

@@ -17,7 +17,7 @@ from indextrack.optimizers.weighting import project
 POPULATION = 100
 CROSSOVERS = 80
 MUTATIONS = 40
-GENERATIONS_PER_BRANCHING = 25
+GENERATIONS_PER_BRANCHING = 200
 
 
 class Evolution:

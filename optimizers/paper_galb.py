@@ -31,7 +31,7 @@ class PaperGalb:
     _: KW_ONLY
     seed: int = 0
     time_limit: float | None = None
-    generations: int = 500
+    generations: int = 2000
 
     def __post_init__(self) -> None:
         settle(self, generations=whole(self.generations, "The number of generations", 1))

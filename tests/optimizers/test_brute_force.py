@@ -110,7 +110,7 @@ def test_paper_galb_is_feasible_and_correctly_scored(gamma):
         and not (mandate.group_limits or mandate.max_turnover or mandate.turnover_penalty)
         and brute.is_feasible(window, mandate)
     )
-    portfolio = solve(PaperGalb(RobustModel(gamma), generations=30), window, mandate)
+    portfolio = solve(PaperGalb(RobustModel(gamma), generations=210), window, mandate)
     weights = np.array([portfolio.weights.get(asset, 0) for asset in window.assets])
     similarity = brute.worst_case_similarity(
         *brute.correlations(window.returns), np.flatnonzero(weights).tolist(), gamma

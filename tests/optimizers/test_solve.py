@@ -99,7 +99,7 @@ def test_the_key_changes_with_everything_that_decides_the_answer():
 
 
 @pytest.mark.parametrize(
-    "optimizer", [Galb(effort=0.1), Galb(HoldModel()), Milp(MadModel()), PaperGalb(generations=25)], ids=repr
+    "optimizer", [Galb(effort=0.1), Galb(HoldModel()), Milp(MadModel()), PaperGalb(generations=200)], ids=repr
 )
 def test_without_turnover_rules_the_held_weights_change_neither_key_nor_answer(optimizer):
     one = small_window(assets=10, holdings={"A0": 0.8, "A1": 0.1, "A2": 0.1})
