@@ -105,10 +105,11 @@ class Market:
         """A SHA-256 of everything that can change a result."""
         history = self.history
         spells = self.membership.spells if self.membership else None
-        caps = None if self.caps is None else self.caps.to_csv()
+        caps = None if self.caps is None else [axis.tolist() for axis in self.caps.axes]
         labels = (list(history.columns), self.index_name, self.bars_per_year, spells, caps, self.groups)
         digest = hashlib.sha256(repr(labels).encode())
-        for array in (history.dates.astype(np.int64), history.index, *history.quotes.T):
+        sizes = () if self.caps is None else (self.caps.to_numpy(),)
+        for array in (history.dates.astype(np.int64), history.index, *history.quotes.T, *sizes):
             digest.update(np.nan_to_num(array).tobytes())
         return digest.hexdigest()
 

@@ -11,7 +11,7 @@ from indextrack.strategies.costs import Tariff
 _MARGIN = 1e-12
 # Smaller trades, as a share of the value, are rounding and would only cost a fixed fee.
 _DUST = 1e-9
-_HALVINGS = 52
+_SECANT_STEPS, _MOST_STEPS = 8, 60
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,18 +46,26 @@ class Sizer:
     def budget(self) -> float:
         """The largest that the cash allows after costs.
 
-        Bisection finds it for any tariff, fixed fees and lots included, and only ever keeps a budget that
-        it has seen to be affordable.
+        With proportional costs the cash left is nearly linear in the budget, and a few secant steps find
+        it. Lots and fixed fees make it jump; bisection then takes over. Either way, only a budget that was
+        seen to be affordable is returned.
         """
+        margin = _MARGIN * self._value
         affordable, too_much = 0.0, self._value
-        if self._cash_left(too_much) >= _MARGIN * self._value:
-            return too_much
-        for _ in range(_HALVINGS):
-            budget = (affordable + too_much) / 2
-            if self._cash_left(budget) >= _MARGIN * self._value:
+        budget, slope, previous = too_much, -1.0, None
+        for step in range(_MOST_STEPS):
+            spare = self._cash_left(budget) - 2 * margin
+            if spare >= -margin:
                 affordable = budget
             else:
                 too_much = budget
+            if abs(spare) <= margin or too_much - affordable <= margin:
+                break
+            if previous is not None and spare != previous[1]:
+                slope = (spare - previous[1]) / (budget - previous[0])
+            previous, budget = (budget, spare), budget - spare / slope
+            if step >= _SECANT_STEPS or not affordable < budget < too_much:
+                budget = (affordable + too_much) / 2
         return affordable
 
     @cached_property

@@ -61,6 +61,8 @@ def test_the_fingerprint_follows_all_that_can_change_a_result():
         market_of(frame.rename(columns={"A": "Z"})),
         market_of(frame.shift(7, freq="D")),
         market_of(frame, caps={"A": 1}),
+        market_of(frame, caps={"A": 2}),
+        market_of(frame, caps={"B": 2}),
         market_of(frame, groups={"A": "x"}),
         market_of(frame, membership=it.Membership([it.Spell("A", date(2020, 1, 1))])),
     ]
