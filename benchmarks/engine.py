@@ -61,7 +61,7 @@ def run(data: Path, quick: bool) -> str:
     return "\n\n".join(
         [
             table(["Run", "Seconds", "Times faster", "Peak MB"], rows),
-            f"{assets} stocks and {market.index_name} over {bars:,} days. Stock Backtrader has a `PandasData` "
+            f"{assets} stocks and the index over {bars:,} days. Stock Backtrader has a `PandasData` "
             "for each and its default observers; its time leaves out starting Python and reading the file. "
             "The engine alone is `backtest` with an optimiser that does not search. The commands are whole "
             "processes, with reading, solving and writing, once the search is compiled. Stock Backtrader "
