@@ -51,7 +51,7 @@ def run(data: Path, quick: bool) -> str:
         seconds = statistics.median(_engine_alone(market, k, rule) for _ in range(runs))
         rows.append(row(f"Engine alone, K = {k}, {rule}", seconds))
     with tempfile.TemporaryDirectory() as out:
-        measure_command("optimize", path, "--window", 60, "--out", out)  # compiles, if nothing has yet
+        measure_command("optimize", path, "--out", out)  # compiles, if nothing has yet
         for flags in ("", "--model hold", "--rebalance quarterly", "--rebalance quarterly --model hold"):
             arguments = ("backtest", path, "--no-report", "--out", out, *flags.split())
             ours = measure_command(*arguments, runs=1 if "quarterly" in flags else runs)
