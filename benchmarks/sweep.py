@@ -44,7 +44,7 @@ def run(data: Path, quick: bool) -> str:
     ]
     return (
         table(["Run", "Seconds", "Times faster", "The same `sweep.csv`"], rows)
-        + f"\n\n{len(expected.splitlines()) - 1} cells on the daily Dow: `{grid}`. Whole commands, medians of "
-        f"{rounds}, with one search thread to a worker. The Dask workers were on the same machine and already "
-        "started. More than two workers have not been measured."
+        + f"\n\n{len(expected.splitlines()) - 1} cells on the daily Dow: `{grid}`. Whole commands, "
+        f"medians of {rounds}, with one search thread to a worker. The Dask workers were on the same machine "
+        "and already started. More than two workers have not been measured."
     )

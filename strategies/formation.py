@@ -9,6 +9,7 @@ import numpy as np
 from indextrack.core.errors import OptimizationError
 from indextrack.core.history import History
 from indextrack.core.metrics import Metrics, tracking_metrics
+from indextrack.core.text import listing
 from indextrack.core.window import Window
 from indextrack.optimizers.mandate import Mandate, weight_range
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
@@ -49,14 +50,29 @@ def form(
     """Choose today's portfolio. `must_hold`, if given, stands in for the mandate's."""
     window = history.window(policy.fit_bars(history), _rounded(holdings or {}))
     mandate = policy.mandate if must_hold is None else _requiring(policy.mandate, must_hold)
+    ungrouped = _ungrouped(window, mandate)
+    if ungrouped:
+        mandate = replace(mandate, exclude=(*mandate.exclude, *ungrouped))
     try:
         portfolio = solves.solve(policy.optimizer, window, mandate)
     except OptimizationError as error:
         if str(history.today) in str(error):
             raise
         raise type(error)(f"On {history.today}: {error}") from error
+    if ungrouped:
+        names = listing(asset for asset in history.columns if asset not in window.groups)
+        warning = f"Never bought, because there are group limits and these have no group: {names}."
+        portfolio = replace(portfolio, warnings=(*portfolio.warnings, warning))
     weights = dict(sorted(portfolio.weights.items()))
     return Decision(history.today, reason, weights, portfolio, _in_sample(window, weights))
+
+
+def _ungrouped(window: Window, mandate: Mandate) -> list[str]:
+    """Assets that could break a group limit unseen. Tables of sectors seldom cover a whole market."""
+    if not (mandate.group_limits and window.groups):
+        return []
+    named = {*window.groups, *mandate.must_hold, *mandate.exclude}
+    return [asset for asset in window.assets if asset not in named]
 
 
 def _requiring(mandate: Mandate, assets: tuple[str, ...]) -> Mandate:

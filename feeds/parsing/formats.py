@@ -52,7 +52,7 @@ def _parquet_grid(path: Path) -> Grid:
         import pyarrow
         from pyarrow import parquet
     except ImportError:
-        raise DataError(f'{path.name} is a Parquet file. Run: pip install "indextrack[parquet]"') from None
+        raise DataError(f"{path.name} is a Parquet file. Run: pip install pyarrow") from None
     try:
         with parquet.ParquetFile(path) as file:
             about = file.metadata

@@ -169,3 +169,22 @@ def test_a_mistake_exits_2_with_its_cause_and_writes_nothing(prices, capsys, arg
     assert words in printed.err
     assert printed.out == ""
     assert not Path("out").exists()
+
+
+def test_the_demos_page_opens_by_saying_that_it_is_simulated(prices, capsys):
+    run_command(capsys, "demo", "--starts", 0, "--rebalance", "never")
+    body = Path("out/index.html").read_text(encoding="utf-8").partition("<body")[2]
+    assert body.index("simulated") < body.index("<h1")
+
+
+def test_sector_limits_hold_with_a_real_table_that_lacks_some_stocks(data_dir, document, tmp_path):
+    table = data_dir / "membership/fja05680/sp500.csv"
+    flags = ("--frequency", "weekly", "--model", "hold", "--groups", table, "--group-limit", "*=0:15%")
+    formed = document(
+        "optimize", data_dir / "markets/sp500_wide_2017_2024/adj_close.csv", *flags, "--out", tmp_path
+    )
+    sectors = (
+        pd.read_csv(table).set_index("Symbol")["GICS Sector"].rename(lambda name: name.replace(".", "-"))
+    )
+    weights = pd.Series(formed["weights"])
+    assert weights.groupby(sectors[weights.index]).sum().max() <= 0.15 + 1e-6

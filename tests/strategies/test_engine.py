@@ -204,3 +204,11 @@ def test_fixed_fees_never_take_more_than_there_is():
     result = quick_backtest(market_of(toy_frame()), rebalance="1:restore", cash=1000, fixed_fee=50)
     assert result.values["portfolio"].min() > 0
     assert -1 < result.annual_return < 0
+
+
+def test_under_group_limits_an_asset_with_no_group_is_left_out_and_named():
+    market = market_of(toy_frame(), groups={"A": "x", "B": "x", "C": "y", "D": "y"})
+    mandate = it.Mandate(k=3, group_limits={"x": (0, 0.3)})
+    result = it.backtest(market, it.Galb(it.MadModel()), mandate, window=WINDOW, rebalance="yearly")
+    assert set(result.trades["asset"]) <= set("ABCD")
+    assert result.warnings[0].endswith("no group: E, F, G, H.")
