@@ -32,7 +32,7 @@ _STORED = (DATA, PORTFOLIO, TRADING, READING)
 
 
 @app.command()
-@with_options(*names_in(*_STORED), "json")
+@with_options(*names_in(*_STORED), "out", "report", "json")
 def init(
     given: Given,
     book: BookArgument,
@@ -53,7 +53,10 @@ def init(
     if settings["end"]:
         terminal.warn(["--to is left out: a book follows its data to the last bar."])
     # Defaults are stored too, so that a later release's never change a running policy.
-    Book.create(book, settings.section(*_STORED) | {"end": None}, settings["cash"], shares)
+    stored = settings.section(*_STORED) | {"end": None}
+    if "out" in given:
+        stored["out"] = str(Path(settings["out"]).absolute())
+    Book.create(book, stored, settings["cash"], shares)
     if settings["json"]:
         terminal.show_json(
             {"format_version": 1, "book": str(book), "cash": settings["cash"], "holdings": shares}

@@ -128,10 +128,10 @@ def test_a_books_files_are_found_from_any_folder(desk, monkeypatch):
     (desk.folder / "policy.toml").write_text(
         'index = "index.csv"\nrebalance = "monthly"\nlag = 1\nno-report = true'
     )
-    desk.init("--config", "policy.toml")
+    desk.init("--config", "policy.toml", "--out", "out", "--no-report")
     (desk.folder / "elsewhere").mkdir()
     monkeypatch.chdir(desk.folder / "elsewhere")
-    assert len(desk.orders(WINDOW)["orders"]) == 3
+    assert len(desk.orders(WINDOW)["orders"]) == len(pd.read_csv(desk.basket)) == 3
 
 
 def test_status_writes_the_tearsheet(desk):
