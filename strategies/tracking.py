@@ -71,7 +71,7 @@ class TrackingStrategy(bt.Strategy):
     def next(self) -> None:
         history = self._quotes.known()
         self._history = history or self._history
-        if self._history is not None:
+        if self._market is None and self._history is not None:  # a MarketFeed's closes have no gaps
             self._desk.carry_closes(self._history)
         if history is None:
             return
