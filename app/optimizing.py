@@ -12,7 +12,7 @@ from indextrack.core.errors import DataError
 from indextrack.core.files import write_atomically, write_csv
 from indextrack.core.history import History
 from indextrack.core.market import Market
-from indextrack.core.metrics import Metrics, tracking_metrics
+from indextrack.core.metrics import Metrics, level_metrics, simple_returns, tracking_metrics
 from indextrack.core.text import parse_date
 from indextrack.optimizers.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
@@ -64,12 +64,9 @@ def optimize(
     if bar + 1 < len(history):
         weights = np.array(list(decision.weights.values()))
         prices = history.recent_prices(list(decision.weights), len(history) - bar)
-        index_returns = history.index[bar + 1 :] / history.index[bar:-1] - 1
-        value = prices / prices[0] @ weights
-        held = tracking_metrics(value[1:] / value[:-1] - 1, index_returns, market.bars_per_year)
-        fixed = tracking_metrics(
-            (prices[1:] / prices[:-1] - 1) @ weights, index_returns, market.bars_per_year
-        )
+        index, per_year = history.index[bar:], market.bars_per_year
+        held = level_metrics(prices / prices[0] @ weights, index, per_year)
+        fixed = tracking_metrics(simple_returns(prices) @ weights, simple_returns(index), per_year)
     return Optimized(
         date=decision.date,
         portfolio=decision.portfolio,
@@ -110,4 +107,4 @@ def _bar_of(history: History, as_of: date | str | None, window: int) -> int:
     day = parse_date(as_of, "--as-of")
     if not history.dates[0].item() <= day <= history.today:
         raise DataError(f"--as-of {day} is outside the data, {history.dates[0]} to {history.today}.")
-    return len(history) - 1 - history.bars_since(day)
+    return history.bar_at(day)

@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import indextrack as it
-from benchmarks.tables import table
+from benchmarks import walk_forward
+from benchmarks.tables import geometric_mean, table
 from indextrack.reports.comparison import comparison_summary
 
 _RULES = ("never", "yearly", "quarterly")
 _TURNOVER_CAP = 0.1
-_OR_LIBRARY = ("Hang Seng", "DAX", "FTSE", "S&P 100", "Nikkei", "S&P 500")
 _MODELS = {"robust": it.RobustModel(), "hold": it.HoldModel()}
 
 
@@ -51,8 +51,8 @@ def run(data: Path, quick: bool) -> str:
 
 
 def _markets(data: Path, quick: bool) -> Iterator[tuple[str, it.Market]]:
-    for number, name in enumerate(_OR_LIBRARY[: 1 if quick else None], start=1):
-        yield f"{name}, weekly", it.load(data / f"orlib/indtrack{number}.txt")
+    for name in walk_forward.ORLIB[: 1 if quick else 6]:
+        yield f"{name}, weekly", walk_forward.market(data, name)
     if quick:
         return
     dow = data / "membership/index_constitution/dow30.csv"
@@ -85,7 +85,5 @@ def _marked(results: tuple[it.Result, ...]) -> list[str]:
 
 
 def _against_holding(runs: list[tuple[it.Result, ...]], at: int) -> str:
-    ratio = statistics.geometric_mean(
-        results[at].tracking_error / results[0].tracking_error for results in runs
-    )
+    ratio = geometric_mean([results[at].tracking_error / results[0].tracking_error for results in runs])
     return f"{ratio:.2f} ({statistics.mean(results[at].annual_turnover for results in runs):.0%})"

@@ -1,10 +1,10 @@
 """Time and memory of `load` against plain `pandas.read_csv`, at one and ten times the S&P 500 file."""
 
 import json
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
+
+from benchmarks.processes import measure_python
 
 _FILE = "markets/sp500_wide_2017_2024/adj_close.csv"
 # Each figure comes from a new process, so that one run's memory does not hide the next one's.
@@ -65,5 +65,4 @@ def _widen(source: Path, target: Path, times: int) -> int:
 
 
 def _measure(reader: str, path: Path, runs: int) -> list[float]:
-    command = [sys.executable, "-c", _MEASURE, reader, str(path), str(runs)]
-    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    return json.loads(measure_python("-c", _MEASURE, reader, path, runs).output)

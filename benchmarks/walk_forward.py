@@ -5,7 +5,7 @@ from pathlib import Path
 
 from indextrack.core.history import History
 from indextrack.core.market import Market
-from indextrack.core.metrics import tracking_metrics
+from indextrack.core.metrics import level_metrics
 from indextrack.core.window import Window
 from indextrack.feeds.load import load
 
@@ -39,4 +39,4 @@ def held_tracking_error(history: History, bar: int, weights: Mapping[str, float]
     year = history.bars_per_year
     prices = history.up_to(bar + year).recent_prices(list(weights), year + 1)
     value, index = prices / prices[0] @ list(weights.values()), history.index[bar : bar + year + 1]
-    return tracking_metrics(value[1:] / value[:-1] - 1, index[1:] / index[:-1] - 1, year).tracking_error
+    return level_metrics(value, index, year).tracking_error

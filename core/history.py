@@ -10,6 +10,7 @@ import pandas as pd
 from indextrack.core.arrays import Days, Floats, fill_forward, read_only
 from indextrack.core.errors import DataError
 from indextrack.core.membership import Membership
+from indextrack.core.metrics import simple_returns
 from indextrack.core.window import Window
 
 # Below this share of real quotes, a window is mostly carried-forward prices.
@@ -44,8 +45,12 @@ class History:
         end = bar + 1
         return replace(self, dates=self.dates[:end], quotes=self.quotes[:end], index=self.index[:end])
 
+    def bar_at(self, day: date) -> int:
+        """The last bar on or before `day`; -1 before the first."""
+        return int(np.searchsorted(self.dates, np.datetime64(day), side="right")) - 1
+
     def bars_since(self, day: date) -> int:
-        return len(self) - int(np.searchsorted(self.dates, np.datetime64(day), side="right"))
+        return len(self) - 1 - self.bar_at(day)
 
     def is_member(self, asset: str) -> bool:
         return self.membership is None or self.membership.includes(asset, self.today)
@@ -92,8 +97,8 @@ class History:
         return Window(
             assets=assets,
             dates=read_only(self.dates[-length:].copy()),
-            returns=read_only(np.ascontiguousarray(prices[1:] / prices[:-1] - 1)),
-            index_returns=read_only(index[1:] / index[:-1] - 1),
+            returns=read_only(np.ascontiguousarray(simple_returns(prices))),
+            index_returns=read_only(simple_returns(index)),
             bars_per_year=self.bars_per_year,
             caps=self._caps_today(assets),
             groups=dict(self.groups or {}),
@@ -114,6 +119,6 @@ class History:
         for column, asset in enumerate(assets):
             rows = np.flatnonzero(~np.isnan(table[:, column]))
             if len(rows):
-                then = self.up_to(max(len(self) - 1 - self.bars_since(days[rows[-1]].item()), 0))
+                then = self.up_to(max(self.bar_at(days[rows[-1]].item()), 0))
                 caps[column] = table[rows[-1], column] * self.last_price(asset) / then.last_price(asset)
         return read_only(caps)

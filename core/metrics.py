@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from indextrack.core.arrays import Floats
+
 
 @dataclass(frozen=True)
 class Metrics:
@@ -39,3 +41,13 @@ def tracking_metrics(returns: ArrayLike, index_returns: ArrayLike, bars_per_year
             if our_variance > 0:
                 correlation = float(covariance / math.sqrt(our_variance * their_variance))
     return Metrics(correlation, mad, rmse, std, beta, std * math.sqrt(bars_per_year), len(active))
+
+
+def simple_returns(levels: Floats) -> Floats:
+    """One row fewer than `levels`."""
+    return levels[1:] / levels[:-1] - 1
+
+
+def level_metrics(value: Floats, index: Floats, bars_per_year: int) -> Metrics:
+    """Compare a portfolio's value with the index's level on the same bars."""
+    return tracking_metrics(simple_returns(value), simple_returns(index), bars_per_year)

@@ -10,29 +10,32 @@ import numpy as np
 
 from indextrack.core.errors import MandateError, OptimizationError, SettingsError
 from indextrack.core.window import Window
+from indextrack.optimizers.catalogue import SOLVERS
 from indextrack.optimizers.compliance import breaches
 from indextrack.optimizers.feasibility import feasible_limits
-from indextrack.optimizers.galb import Galb
 from indextrack.optimizers.mandate import Mandate, minds_turnover
-from indextrack.optimizers.milp import Milp
 from indextrack.optimizers.models import CapWeightedModel, HoldModel
 from indextrack.optimizers.paper_galb import PaperGalb
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 
 # Exact types: a subclass may do anything.
-_OURS = (Galb, Milp, PaperGalb)
+_OURS = tuple(SOLVERS.values())
 
 # What a solver leaves of a weight that it meant to be zero.
 _DUST = 1e-12
 
 
-def solve(optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
-    """Form a portfolio and check it. Its weights are floats above 0 that sum to 1, in the window's order."""
+def check_optimizer(optimizer: object) -> None:
     if isinstance(optimizer, type) or not callable(getattr(optimizer, "optimize", None)):
         raise SettingsError(
             f"The optimizer is {optimizer!r}: give an object with a method optimize(window, mandate), "
             "such as Galb(RobustModel())."
         )
+
+
+def solve(optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
+    """Form a portfolio and check it. Its weights are floats above 0 that sum to 1, in the window's order."""
+    check_optimizer(optimizer)
     if type(optimizer) not in _OURS:  # Ours check this themselves.
         feasible_limits(mandate, window)
     started = time.perf_counter()

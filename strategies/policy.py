@@ -13,6 +13,7 @@ from indextrack.optimizers.catalogue import describe_optimizer
 from indextrack.optimizers.galb import Galb
 from indextrack.optimizers.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
+from indextrack.optimizers.solve import check_optimizer
 from indextrack.strategies.rules import Rule, as_rule, rule_name
 
 
@@ -59,11 +60,7 @@ class Policy:
         )
 
     def __post_init__(self) -> None:
-        if not hasattr(self.optimizer, "optimize"):
-            raise SettingsError(
-                f"{self.optimizer!r} is no optimizer: it needs a method optimize(window, mandate). "
-                "Give a model to a solver first, as in Galb(RobustModel())."
-            )
+        check_optimizer(self.optimizer)
         if not isinstance(self.mandate, Mandate):
             raise SettingsError(f"The mandate is {self.mandate!r}: give one such as Mandate(k=10).")
         for value, flag, least in (

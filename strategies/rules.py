@@ -10,7 +10,7 @@ import numpy as np
 
 from indextrack.core.errors import SettingsError
 from indextrack.core.history import History
-from indextrack.core.metrics import tracking_metrics
+from indextrack.core.metrics import level_metrics
 from indextrack.core.text import parse_fraction
 from indextrack.strategies.account import Account
 
@@ -51,9 +51,7 @@ class Review:
         assets = sorted(self._account.shares)
         shares = np.array([self._account.shares[asset] for asset in assets])
         value = self._history.recent_prices(assets, length) @ shares + self._account.cash
-        index = self._history.index[-length:]
-        returns, index_returns = value[1:] / value[:-1] - 1, index[1:] / index[:-1] - 1
-        return tracking_metrics(returns, index_returns, self.bars_per_year).tracking_error
+        return level_metrics(value, self._history.index[-length:], self.bars_per_year).tracking_error
 
 
 class Rule(Protocol):

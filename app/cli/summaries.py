@@ -10,6 +10,7 @@ from indextrack.cli.terminal import figure, money, percent, say, show_table
 from indextrack.core.frequency import frequency_name
 from indextrack.core.market import Market
 from indextrack.core.text import listing
+from indextrack.reports.output import final_holdings
 from indextrack.strategies.result import Comparison, Result
 
 if TYPE_CHECKING:
@@ -69,8 +70,10 @@ def show_result(result: Result) -> None:
         ("Final value", money(result.final_value)),
     ]
     show_table(["", ""], rows)
-    held = result.holdings.iloc[-1].sort_values(ascending=False)
-    say("", "Held at the end: " + listing((f"{a} {w:.1%}" for a, w in held[held > 0].items()), most=10))
+    say(
+        "",
+        "Held at the end: " + listing((f"{a} {w:.1%}" for a, w in final_holdings(result).items()), most=10),
+    )
 
 
 def show_comparison(comparison: Comparison) -> None:

@@ -10,14 +10,14 @@ from typing import Any
 
 from indextrack.core.errors import IndextrackError, SettingsError
 from indextrack.core.market import Market
+from indextrack.reports.output import PAPER_METRICS
 from indextrack.strategies.engine import Run, run_backtest
 from indextrack.strategies.formation import Solves
 
 Row = dict[str, Any]
 
 _FIGURES = ("tracking_error", "tracking_difference", "worst_gap", "turnover", "annual_turnover", "costs")
-_METRICS = ("correlation", "mad", "rmse", "std", "beta")
-COLUMNS = ("status", "error", "start", "end", *_FIGURES, "trades", "final_value", *_METRICS)
+COLUMNS = ("status", "error", "start", "end", *_FIGURES, "trades", "final_value", *PAPER_METRICS)
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,6 @@ def _run_cell(workshop: Workshop, cell: Cell) -> Row:
         **{name: getattr(result, name) for name in _FIGURES},
         "trades": result.trade_count,
         "final_value": result.final_value,
-        **{name: getattr(result.metrics, name) for name in _METRICS},
+        **{name: getattr(result.metrics, name) for name in PAPER_METRICS},
         "warnings": [warning for warning in result.warnings if warning not in market.warnings],
     }

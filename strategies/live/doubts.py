@@ -122,7 +122,7 @@ class PriceCheck:
         for split in self._splits:
             if split.asset != asset or history.bars_since(split.date) > 3 * reach:
                 continue
-            bar = len(history) - 1 - history.bars_since(split.date)
+            bar = history.bar_at(split.date)
             near = slice(max(bar - reach, 0), bar + reach + 1)
             for day, move in zip(history.dates[near], relative_moves(history, asset)[near], strict=True):
                 if abs(math.log(move * split.ratio)) < abs(math.log(split.ratio)) / 3:

@@ -53,7 +53,7 @@ class Prices:
     def store(self, assets: Collection[str]) -> None:
         """Keep the index's returns and these assets' closes up to today, and note the vendor's changes."""
         history, book = self.history, self._book
-        first = len(history) - 1 - history.bars_since(self._seen or history.today)
+        first = history.bar_at(self._seen or history.today)
         for bar in range(first, len(history)):
             book.add_bar(history.dates[bar].item(), history.index[bar] / history.index[max(bar - 1, 0)] - 1)
         # One bar more, because it takes two closes to tell a correction from a rescaled past.
@@ -109,7 +109,7 @@ class Prices:
     def _restatement(self, asset: str) -> Restatement | None:
         pairs = []
         for day, close in list(self._book.closes(asset).items())[-2:]:
-            then = self.history.up_to(len(self.history) - 1 - self.history.bars_since(day))
+            then = self.history.up_to(self.history.bar_at(day))
             price = then.last_price(asset) if len(then) else math.nan
             pairs.append(
                 Restatement(day, close / self._ledger.split_ratio(asset, day), price, corrected=False)

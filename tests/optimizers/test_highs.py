@@ -37,7 +37,8 @@ HARD = small_window(assets=70, bars=100, index_returns=small_window(assets=70, b
 UNGUARDED_SCRIPT = """
 import sys
 sys.path.append({root!r})
-from indextrack.optimizers.solve import Mandate, Milp, PaperGalb, solve
+from indextrack import Mandate, Milp, PaperGalb
+from indextrack.optimizers.solve import solve
 from indextrack.optimizers.models import MadModel, RobustModel
 from tests.optimizers.cases import small_window
 print(solve({optimizer}, small_window(assets={assets}, bars=100), Mandate({k})).status)

@@ -76,8 +76,8 @@ def test_bad_settings_are_refused_when_built(build, message):
 
 def test_building_optimizers_loads_nothing_heavy():
     script = (
-        "import sys; from indextrack.optimizers import solve as s;"
-        "s.Galb(), s.Milp(), s.PaperGalb(), s.Mandate();"
+        "import sys; import indextrack as it, indextrack.optimizers.solve;"
+        "it.Galb(), it.Milp(), it.PaperGalb(), it.Mandate();"
         "print([name for name in ('numba', 'pyomo', 'scipy', 'highspy') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
