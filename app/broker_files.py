@@ -5,7 +5,7 @@ from pathlib import Path
 
 from indextrack.core.errors import DataError
 from indextrack.core.files import write_csv
-from indextrack.feeds.tables import Records, read_records
+from indextrack.feeds.tables.records import Records, read_records
 from indextrack.strategies.live.fills import Trade
 from indextrack.strategies.live.ordering import Advice
 

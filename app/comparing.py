@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack
 
-from indextrack.core.checks import check_count
 from indextrack.core.errors import SettingsError
-from indextrack.core.market import Market
+from indextrack.core.markets.market import Market
 from indextrack.core.progress import report_progress
+from indextrack.core.validation import check_count
 from indextrack.optimizers.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.engine import BacktestOptions, Run, run_backtest

@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from indextrack.core.checks import check_choice
 from indextrack.core.errors import SettingsError
 from indextrack.core.text import parse_date, parse_fraction
+from indextrack.core.validation import check_choice
 
 Reader = Callable[[Any, str], Any]
 

@@ -14,7 +14,7 @@ from indextrack.core.errors import SettingsError
 from indextrack.options import DATA, OPTIONS, READING, TRADING, Option, names_in
 
 if TYPE_CHECKING:
-    from indextrack.core.market import Market
+    from indextrack.core.markets.market import Market
     from indextrack.strategies.engine import Run
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.errors import DataError
-from indextrack.core.market import Market
+from indextrack.core.markets.market import Market
 from indextrack.core.metrics import tracking_metrics
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from indextrack.core.history import History
-from indextrack.core.market import Market
+from indextrack.core.markets.history import History
+from indextrack.core.markets.market import Market
+from indextrack.core.markets.window import Window
 from indextrack.core.metrics import level_metrics
-from indextrack.core.window import Window
 from indextrack.feeds.load import load
 
 ORLIB = ("Hang Seng", "DAX", "FTSE", "S&P 100", "Nikkei", "S&P 500", "Russell 2000", "Russell 3000")

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
-from indextrack.feeds.diagnostics import check_calendar, check_prices, check_timing
-from indextrack.feeds.dividends import pair_with_index
+from indextrack.feeds.checks.suspect_prices import check_calendar, check_prices, check_timing
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.index_choice import choose_index, no_index_error, unbuyable
-from indextrack.feeds.options import ReadOptions
+from indextrack.feeds.index.choice import choose_index, no_index_error, unbuyable
+from indextrack.feeds.index.dividends import pair_with_index
 from indextrack.feeds.parsing.vocabulary import CLOSING_FIELDS, Field, field_of, normal_heading
-from indextrack.feeds.periods import Track, frequency_of, redate, resample, target_frequency
-from indextrack.feeds.quotes import Quotes
-from indextrack.feeds.repeats import join_columns
-from indextrack.feeds.sources import Location, Source, read_source
+from indextrack.feeds.prices.periods import Track, frequency_of, redate, resample, target_frequency
+from indextrack.feeds.prices.quotes import Quotes
+from indextrack.feeds.prices.repeats import join_columns
+from indextrack.feeds.read_options import ReadOptions
+from indextrack.feeds.sources.resolve import Location, Source, read_source
 
 # The currencies that a sign can stand for.
 _SIGNS = {

@@ -10,14 +10,14 @@ import pandas as pd
 
 from indextrack.core.errors import DataError
 from indextrack.core.files import write_csv
-from indextrack.core.frequency import frequency_name
+from indextrack.core.markets.frequency import frequency_name
 from indextrack.core.text import listing
-from indextrack.feeds.coverage import check_coverage, coverage_of
+from indextrack.feeds.checks.coverage import check_coverage, coverage_of
 from indextrack.feeds.dataset import Dataset, read_dataset
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.options import Day, ReadOptions
-from indextrack.feeds.periods import frequency_of
-from indextrack.feeds.sources import Location
+from indextrack.feeds.prices.periods import frequency_of
+from indextrack.feeds.read_options import Day, ReadOptions
+from indextrack.feeds.sources.resolve import Location
 
 
 class Inspection:

@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 from indextrack.core.errors import DataError
-from indextrack.core.market import Market
-from indextrack.feeds.asset_tables import read_caps, read_groups
-from indextrack.feeds.coverage import check_coverage
+from indextrack.core.markets.market import Market
+from indextrack.feeds.checks.coverage import check_coverage
 from indextrack.feeds.dataset import read_dataset
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.membership_table import SURVIVORSHIP, read_membership
-from indextrack.feeds.options import Day, ReadOptions
-from indextrack.feeds.sources import Location
+from indextrack.feeds.read_options import Day, ReadOptions
+from indextrack.feeds.sources.resolve import Location
+from indextrack.feeds.tables.caps_and_groups import read_caps, read_groups
+from indextrack.feeds.tables.members import SURVIVORSHIP, read_membership
 
 
 def load(

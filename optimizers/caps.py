@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from indextrack.core.arrays import Floats
+from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
-from indextrack.core.window import Window
 
 
 def filled_caps(window: Window, needed: Iterable[int]) -> tuple[Floats | None, tuple[str, ...]]:

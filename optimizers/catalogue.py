@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from indextrack.core.checks import check_choice
+from indextrack.core.validation import check_choice
 from indextrack.optimizers.galb import Galb
 from indextrack.optimizers.milp import Milp
 from indextrack.optimizers.models import (

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
-from indextrack.core.window import Window
 from indextrack.optimizers.limits import group_ranges
 from indextrack.optimizers.mandate import Mandate, percent, weight_range
 

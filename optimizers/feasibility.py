@@ -10,8 +10,8 @@ import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import MandateError, OptimizationError
+from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
-from indextrack.core.window import Window
 from indextrack.optimizers.limits import group_ranges, resolve
 from indextrack.optimizers.mandate import ROUNDING, Mandate, percent
 from indextrack.optimizers.problem import Limits

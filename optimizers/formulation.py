@@ -8,8 +8,8 @@ import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import DataError, MandateError
+from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
-from indextrack.core.window import Window
 from indextrack.optimizers.blas import one_blas_thread
 from indextrack.optimizers.correlation import BLOCK_WEEKS, block_length, correlation, correlation_deviation
 from indextrack.optimizers.feasibility import every_set_is_feasible, feasible_limits

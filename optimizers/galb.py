@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 
-from indextrack.core.window import Window
+from indextrack.core.markets.window import Window
 from indextrack.optimizers.formulation import formulate
 from indextrack.optimizers.heuristic import search_feasible
 from indextrack.optimizers.mandate import Mandate

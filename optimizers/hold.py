@@ -3,7 +3,7 @@
 import numpy as np
 
 from indextrack.core.arrays import Floats
-from indextrack.core.window import Window
+from indextrack.core.markets.window import Window
 from indextrack.optimizers.index_weights import index_weights
 from indextrack.optimizers.problem import QuadraticTerm
 

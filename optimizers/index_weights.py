@@ -9,7 +9,7 @@ rest: b minimises ½‖A b‖² + stiffness · KL(b ‖ prior), which keeps it p
 import numpy as np
 
 from indextrack.core.arrays import Floats
-from indextrack.core.window import Window
+from indextrack.core.markets.window import Window
 from indextrack.optimizers.caps import filled_caps
 
 # The stiffness, in units of a median asset's active variance over N: where it starts and how far it may go.

@@ -6,8 +6,8 @@ import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import MandateError
+from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
-from indextrack.core.window import Window
 from indextrack.optimizers.mandate import OTHER_GROUPS, Mandate, minds_turnover, weight_range
 from indextrack.optimizers.problem import Limits
 

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from indextrack.core.errors import SettingsError
+from indextrack.core.markets.window import Window
 from indextrack.core.progress import report_progress
-from indextrack.core.window import Window
 from indextrack.optimizers.formulation import formulate
 from indextrack.optimizers.heuristic import search_feasible
 from indextrack.optimizers.highs_process import HighsProcess, deadline_in

@@ -7,7 +7,7 @@ import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import SettingsError
-from indextrack.core.window import Window
+from indextrack.core.markets.window import Window
 from indextrack.optimizers.models import CapWeightedModel, MadModel, Model
 from indextrack.optimizers.problem import AbsoluteTerm, Problem
 

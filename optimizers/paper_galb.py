@@ -3,8 +3,8 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 from indextrack.core.errors import MandateError, SettingsError
+from indextrack.core.markets.window import Window
 from indextrack.core.progress import report_progress
-from indextrack.core.window import Window
 from indextrack.optimizers.formulation import formulate
 from indextrack.optimizers.highs_process import HighsProcess, deadline_in
 from indextrack.optimizers.mandate import Mandate, minds_turnover

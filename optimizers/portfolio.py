@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Literal, Protocol
 
-from indextrack.core.window import Window
+from indextrack.core.markets.window import Window
 
 if TYPE_CHECKING:
     from indextrack.optimizers.mandate import Mandate

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from indextrack.core.errors import MandateError, OptimizationError, SettingsError
-from indextrack.core.window import Window
+from indextrack.core.markets.window import Window
 from indextrack.optimizers.catalogue import SOLVERS
 from indextrack.optimizers.compliance import breaches
 from indextrack.optimizers.feasibility import feasible_limits

@@ -3,7 +3,7 @@
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.core.window import Window
+from indextrack.core.markets.window import Window
 from indextrack.optimizers.caps import filled_caps
 from indextrack.optimizers.models import Weighting
 from indextrack.optimizers.objective import representatives

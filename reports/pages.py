@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from indextrack.core.frequency import frequency_name
+from indextrack.core.markets.frequency import frequency_name
 from indextrack.reports import formats
 from indextrack.reports.output import plain, versions
 

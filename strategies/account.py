@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
 
 # A sale that leaves this share of a position, or less, has closed it: the rest is rounding.
 CLOSED = 1e-9

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import backtrader as bt
 
 from indextrack.core.errors import SettingsError, TradingError
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
 from indextrack.strategies.account import Account, Order
 from indextrack.strategies.costs import Costs
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from indextrack.core.checks import check_number
+from indextrack.core.validation import check_number
 
 BASIS_POINT = 1e-4
 

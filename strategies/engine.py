@@ -6,12 +6,12 @@ from typing import Any, Unpack
 import backtrader as bt
 import numpy as np
 
-from indextrack.core.checks import check_number
 from indextrack.core.errors import DataError
-from indextrack.core.frequency import frequency_name
-from indextrack.core.market import Market
+from indextrack.core.markets.frequency import frequency_name
+from indextrack.core.markets.market import Market
 from indextrack.core.progress import report_progress
-from indextrack.feeds.backtrader_feeds import MarketFeed
+from indextrack.core.validation import check_number
+from indextrack.feeds.cerebro.market_feed import MarketFeed
 from indextrack.optimizers.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.broker_desk import Commission

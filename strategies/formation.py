@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from indextrack.core.errors import OptimizationError
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
+from indextrack.core.markets.window import Window
 from indextrack.core.metrics import Metrics, tracking_metrics
 from indextrack.core.text import listing
-from indextrack.core.window import Window
 from indextrack.optimizers.mandate import Mandate, weight_range
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.optimizers.solve import solve, solve_key

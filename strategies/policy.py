@@ -5,10 +5,10 @@ from datetime import date
 from functools import cached_property
 from typing import Any, TypedDict
 
-from indextrack.core.checks import check_choice, check_count, check_number
 from indextrack.core.errors import MandateError, SettingsError
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
 from indextrack.core.text import listing, parse_date
+from indextrack.core.validation import check_choice, check_count, check_number
 from indextrack.optimizers.catalogue import describe_optimizer
 from indextrack.optimizers.galb import Galb
 from indextrack.optimizers.mandate import Mandate

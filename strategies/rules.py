@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from indextrack.core.errors import SettingsError
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
 from indextrack.core.metrics import level_metrics
 from indextrack.core.text import parse_fraction
 from indextrack.strategies.account import Account

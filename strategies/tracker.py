@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Protocol
 
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
 from indextrack.core.text import listing
 from indextrack.optimizers.mandate import minds_turnover, weight_range
 from indextrack.strategies.account import Account, Order

@@ -7,10 +7,10 @@ import backtrader as bt
 import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
-from indextrack.core.history import History
-from indextrack.core.membership import Membership
-from indextrack.feeds.backtrader_feeds import MarketFeed
-from indextrack.feeds.backtrader_quotes import FeedQuotes
+from indextrack.core.markets.history import History
+from indextrack.core.markets.membership import Membership
+from indextrack.feeds.cerebro.market_feed import MarketFeed
+from indextrack.feeds.cerebro.user_feeds import FeedQuotes
 from indextrack.optimizers.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.broker_desk import BrokerDesk, Quotes

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
 from indextrack.strategies.account import Account, Order
 from indextrack.strategies.costs import Tariff
 from indextrack.strategies.policy import Policy

@@ -9,9 +9,9 @@ import typer
 from indextrack import parsing
 from indextrack.cli import terminal
 from indextrack.cli.wiring import DataArgument, Given, output_folder, with_options
-from indextrack.core.checks import check_number
 from indextrack.core.errors import SettingsError
 from indextrack.core.text import parse_date
+from indextrack.core.validation import check_number
 from indextrack.options import DATA, PORTFOLIO, READING, TRADING, names_in
 from indextrack.settings import Settings, anchored
 

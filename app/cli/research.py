@@ -13,7 +13,7 @@ from indextrack.options import DATA, PORTFOLIO, READING, TRADING, names_in
 from indextrack.settings import Settings, expand
 
 if TYPE_CHECKING:
-    from indextrack.core.market import Market
+    from indextrack.core.markets.market import Market
     from indextrack.strategies.result import Result
 
 app = typer.Typer()
@@ -31,7 +31,7 @@ _INSPECT = ("index", "start", "end", "frequency", *names_in(READING))
 )
 def demo(given: Given) -> None:
     """Compare holding with rebalancing on a simulated market, offline."""
-    from indextrack.feeds.simulation import simulate
+    from indextrack.feeds.sources.simulation import simulate
 
     _compare(given, lambda _: simulate())
 

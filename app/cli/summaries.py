@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from indextrack.cli.terminal import figure, money, percent, say, show_table
-from indextrack.core.frequency import frequency_name
-from indextrack.core.market import Market
+from indextrack.core.markets.frequency import frequency_name
+from indextrack.core.markets.market import Market
 from indextrack.core.text import listing
 from indextrack.reports.output import final_holdings
 from indextrack.strategies.result import Comparison, Result

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from indextrack.core.errors import IndextrackError, SettingsError
-from indextrack.core.market import Market
+from indextrack.core.markets.market import Market
 from indextrack.reports.output import PAPER_METRICS
 from indextrack.strategies.engine import Run, run_backtest
 from indextrack.strategies.formation import Solves

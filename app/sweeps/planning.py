@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date
 
 from indextrack.core.errors import DataError, MandateError, SettingsError
-from indextrack.core.market import Market
+from indextrack.core.markets.market import Market
 from indextrack.options import DATA, READING
 from indextrack.settings import Settings
 from indextrack.strategies.engine import Run, first_bar

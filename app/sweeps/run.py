@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from indextrack.core.errors import IndextrackError, SettingsError
-from indextrack.core.market import Market
+from indextrack.core.markets.market import Market
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
 from indextrack.options import DATA, OPTIONS, PORTFOLIO, READING, TRADING, names_in

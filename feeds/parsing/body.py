@@ -12,13 +12,13 @@ import pandas as pd
 from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.options import ReadOptions
-from indextrack.feeds.parsing import limits
+from indextrack.feeds.parsing import size_limits as limits
 from indextrack.feeds.parsing.dates import Stamps, looks_like_date, parse_stamps
 from indextrack.feeds.parsing.grid import Block, Cell, Grid, Row, cell_text
 from indextrack.feeds.parsing.heading import Heading
 from indextrack.feeds.parsing.numbers import NumberReader, decimal_mark, is_missing, looks_like_number
 from indextrack.feeds.parsing.vocabulary import clean_name, is_date_heading
+from indextrack.feeds.read_options import ReadOptions
 
 _BLOCK_CELLS = 50_000
 

@@ -15,8 +15,8 @@ from typing import IO, Any
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.options import ReadOptions
-from indextrack.feeds.parsing import limits
+from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.read_options import ReadOptions
 
 _CHUNK = 2**20
 _PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

@@ -12,7 +12,7 @@ import numpy as np
 
 from indextrack.core.arrays import Days, Floats
 from indextrack.core.errors import DataError
-from indextrack.feeds.options import ReadOptions
+from indextrack.feeds.read_options import ReadOptions
 
 _DAY = 86_400
 _MONTH_NAMES = (

@@ -12,8 +12,7 @@ from typing import IO
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.options import ReadOptions
-from indextrack.feeds.parsing import limits
+from indextrack.feeds.parsing import size_limits as limits
 from indextrack.feeds.parsing.content import (
     NotATableError,
     detect_encoding,
@@ -24,6 +23,7 @@ from indextrack.feeds.parsing.content import (
 from indextrack.feeds.parsing.grid import Grid, Row, frame_grid
 from indextrack.feeds.parsing.plain_text import plain_blocks
 from indextrack.feeds.parsing.workbooks import workbook_grid
+from indextrack.feeds.read_options import ReadOptions
 
 # In order of preference: a comma also turns up inside numbers, and a space inside anything.
 _SEPARATORS = "\t;|, "

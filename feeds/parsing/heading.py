@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from indextrack.core.errors import DataError
-from indextrack.feeds.parsing import limits
+from indextrack.feeds.parsing import size_limits as limits
 from indextrack.feeds.parsing.content import NotATableError
 from indextrack.feeds.parsing.dates import looks_like_date
 from indextrack.feeds.parsing.grid import Grid, Row, cell_text

@@ -9,8 +9,8 @@ import numpy as np
 
 from indextrack.core.arrays import Floats
 from indextrack.core.errors import DataError
-from indextrack.feeds.options import ReadOptions
 from indextrack.feeds.parsing.grid import Cell, Grid, cell_text
+from indextrack.feeds.read_options import ReadOptions
 
 _MISSING = frozenset(
     {"", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n/d", "<na>", "nat"}

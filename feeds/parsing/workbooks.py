@@ -8,11 +8,11 @@ from typing import Any
 
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.text import listing
-from indextrack.feeds.options import ReadOptions
-from indextrack.feeds.parsing import limits
+from indextrack.feeds.parsing import size_limits as limits
 from indextrack.feeds.parsing.content import opened
 from indextrack.feeds.parsing.dates import looks_like_date
 from indextrack.feeds.parsing.grid import Grid, Row, as_cell, cell_text
+from indextrack.feeds.read_options import ReadOptions
 
 
 def workbook_grid(path: Path, options: ReadOptions) -> Grid:

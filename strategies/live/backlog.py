@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
 from indextrack.strategies.live.book import Book, Ticket
 from indextrack.strategies.live.ledger import Ledger
 from indextrack.strategies.tracker import State

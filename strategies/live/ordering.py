@@ -9,8 +9,8 @@ from datetime import date
 import numpy as np
 
 from indextrack.core.errors import TradingError
-from indextrack.core.history import History
-from indextrack.core.market import Market
+from indextrack.core.markets.history import History
+from indextrack.core.markets.market import Market
 from indextrack.strategies.account import HALF_A_CENT, Account, Order
 from indextrack.strategies.costs import Costs
 from indextrack.strategies.live.backlog import drop_taken_over, reserve, work_left

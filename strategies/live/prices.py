@@ -9,7 +9,7 @@ import numpy as np
 
 from indextrack.core.arrays import Floats
 from indextrack.core.errors import DataError
-from indextrack.core.history import History
+from indextrack.core.markets.history import History
 from indextrack.core.text import listing
 from indextrack.strategies.live.book import Book
 from indextrack.strategies.live.ledger import Ledger

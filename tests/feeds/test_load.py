@@ -36,7 +36,7 @@ def test_tickers_that_resemble_an_index_stay_buyable():
 
 
 def test_a_mistyped_index_gives_near_matches_and_no_download(monkeypatch):
-    monkeypatch.setattr("indextrack.feeds.sources.read_yahoo", None)
+    monkeypatch.setattr("indextrack.feeds.sources.resolve.read_yahoo", None)
     with pytest.raises(DataError, match=r"Did you mean \^IDX.*yahoo:\^IDY"):
         load(PRICES, index="^IDY")
     assert load(PRICES, index="^idx").index_name == "^IDX"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from indextrack.core.errors import MandateError
-from indextrack.core.window import Window
+from indextrack.core.markets.window import Window
 from indextrack.optimizers.mandate import Mandate
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from indextrack.feeds.simulation import simulate
+from indextrack.feeds.sources.simulation import simulate
 from indextrack.optimizers.galb import Galb
 from indextrack.optimizers.hold import hold_term, shrunk_moments
 from indextrack.optimizers.index_weights import index_weights

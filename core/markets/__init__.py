@@ -1,0 +1,1 @@
+"""A market, who was in its index, and what was known of it on a day."""

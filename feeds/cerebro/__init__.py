@@ -1,0 +1,1 @@
+"""A market into Backtrader, and Backtrader's feeds into a history."""

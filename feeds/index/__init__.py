@@ -1,0 +1,1 @@
+"""Which series is the index, and whether it matches the assets in dividends."""

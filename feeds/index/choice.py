@@ -1,0 +1,110 @@
+"""Which series is the index, and which columns must therefore not be bought."""
+
+import os
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+import pandas as pd
+
+from indextrack.core.errors import DataError, SettingsError
+from indextrack.core.text import listing
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.index.names import is_fund, plain_indexes
+from indextrack.feeds.prices.quotes import Quotes
+from indextrack.feeds.read_options import ReadOptions
+from indextrack.feeds.sources.resolve import Location, Source, is_yahoo, read_source
+
+
+@dataclass(frozen=True)
+class Index:
+    """The column `name` of `tables`. `separate` if they are not the tables that hold the assets."""
+
+    name: str
+    tables: list[Quotes]
+    separate: bool
+
+
+def choose_index(
+    source: Source, wanted: Location | None, options: ReadOptions, findings: Findings
+) -> Index | None:
+    """The index that `wanted` names; without it, the one plain index, or None."""
+    names = source.assets
+    if wanted is None:
+        plain = plain_indexes(names)
+        return _column(source, plain[0]) if len(plain) == 1 else None
+    if isinstance(wanted, int) and not isinstance(wanted, bool):
+        wanted = str(wanted)
+    if not isinstance(wanted, str | os.PathLike | pd.Series | pd.DataFrame):
+        raise SettingsError(f"--index is {wanted!r:.60}: give a column, a file, yahoo:SYMBOL or a Series.")
+    if isinstance(wanted, str) and not is_yahoo(wanted):
+        alike = [name for name in names if name.casefold() == wanted.strip().casefold()]
+        if wanted in names or len(alike) == 1:
+            return _column(source, wanted if wanted in names else alike[0])
+        if not _is_path(wanted):
+            if source.tables[0].layout != "Yahoo":
+                raise _no_such_column(source, wanted)
+            wanted = f"yahoo:{wanted}"
+    own = read_source(wanted, options.as_hints(), findings)
+    candidates = own.assets if len(own.assets) == 1 else plain_indexes(own.assets)
+    if len(candidates) != 1:
+        raise DataError(
+            f"--index {own.name} holds several series: {listing(own.assets)}. Give the index alone."
+        )
+    name, tables = candidates[0], _column(own, candidates[0]).tables
+    if isinstance(wanted, pd.Series | pd.DataFrame) and name == "DataFrame":
+        name, tables = "Index", [_renamed(table, "Index") for table in tables]
+    return Index(name, tables, separate=True)
+
+
+def no_index_error(source: Source) -> DataError:
+    cure = "Give --index a column, a file or yahoo:SYMBOL."
+    if plain := plain_indexes(source.assets):
+        return DataError(f"Several columns of {source.name} could be the index: {listing(plain)}. {cure}")
+    candidates = sorted(source.assets, key=lambda name: not is_fund(name))
+    return DataError(f"No column of {source.name} is plainly an index. It has {listing(candidates)}. {cure}")
+
+
+def unbuyable(source: Source, index: Index, findings: Findings) -> set[str]:
+    """The index itself, under any letter case, and every other index."""
+    names = source.assets
+    itself = {index.name} | {n for n in names if index.separate and n.casefold() == index.name.casefold()}
+    others = [name for name in plain_indexes(names) if name not in itself]
+    findings.add("left-out", "Left out of the assets, being indexes that cannot be bought", others)
+    findings.add(
+        "funds",
+        "Index funds are among the assets, and may be bought",
+        [name for name in names if is_fund(name) and name not in itself],
+        "Remove them to track with stocks alone.",
+    )
+    return {*itself, *others}
+
+
+def _column(source: Source, name: str) -> Index:
+    tables = [table for table in source.tables if name in table.prices.columns]
+    return Index(name, tables, separate=source.is_folder and tables[0].prices.shape[1] == 1)
+
+
+def _renamed(table: Quotes, name: str) -> Quotes:
+    closes = None if table.closes is None else table.closes.set_axis([name], axis=1)
+    return replace(table, prices=table.prices.set_axis([name], axis=1), closes=closes)
+
+
+def _is_path(text: str) -> bool:
+    try:
+        return Path(text).expanduser().is_file() or text.lower().endswith(
+            (".csv", ".xlsx", ".parquet", ".gz")
+        )
+    except (OSError, RuntimeError):
+        return False
+
+
+def _no_such_column(source: Source, wanted: str) -> DataError:
+    by_case = {name.upper(): name for name in source.assets}
+    near = [by_case[name] for name in get_close_matches(wanted.upper(), by_case, n=4, cutoff=0.5)]
+    near = near or plain_indexes(source.assets)
+    hint = f"Did you mean {listing(near)}?" if near else f"It has {listing(source.assets)}."
+    return DataError(
+        f"--index {wanted} is neither a column of {source.name} nor a file. {hint} "
+        f"To download it, write yahoo:{wanted}."
+    )

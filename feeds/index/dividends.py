@@ -1,0 +1,117 @@
+"""Pairing like with like: stocks with dividends beat an index without them by a gain that is not there."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from indextrack.core.arrays import fill_forward
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.index.choice import Index
+from indextrack.feeds.index.names import is_fund, is_price_index, is_total_return
+from indextrack.feeds.prices.quotes import Dividends, Quotes
+from indextrack.feeds.read_options import ReadOptions
+from indextrack.feeds.sources.orlib import ORLIB_LAYOUT
+
+# A step this large in adjusted ÷ plain is a split or a spin-off, not an ordinary dividend.
+_LARGEST_DIVIDEND = 0.15
+
+
+def pair_with_index(
+    tables: list[Quotes], index: Index, options: ReadOptions, findings: Findings
+) -> tuple[list[Quotes], Index]:
+    """Take each table's plain or adjusted closes to suit the index, and say where that cannot be done."""
+    fixed = _fixed_basis(index)
+    assets = [table for table in tables if list(table.prices.columns) != [index.name]]
+    lacking = any(table.closes is None and table.dividends is Dividends.EXCLUDED for table in assets)
+    can_go_without = all(
+        table.closes is not None or table.dividends is Dividends.EXCLUDED for table in assets
+    )
+    # A fund with both closes can follow the stocks.
+    follows = fixed is None and index.tables[0].closes is not None and lacking and can_go_without
+    basis = Dividends.EXCLUDED if follows else fixed or index.tables[0].dividends
+    if basis is Dividends.EXCLUDED:
+        if any(table.closes is not None for table in assets):
+            findings.note(
+                "dividends",
+                f"{index.name} leaves out dividends, so the assets' plain closes are used too",
+                "All returns are before dividends.",
+            )
+        assets = [_plain(table, options, findings) for table in assets]
+        index = replace(index, tables=[_plain(table, options, findings) for table in index.tables])
+    one_table = not index.separate and len(assets) == 1
+    if assets and assets[0].layout != ORLIB_LAYOUT and not (one_table and is_fund(index.name)):
+        _warn_of_mismatch(assets, index.name, basis, findings)
+    return assets, index
+
+
+def _fixed_basis(index: Index) -> Dividends | None:
+    """What the index is, whichever column is read. None for a fund, or a name that says nothing."""
+    table = index.tables[0]
+    if is_total_return(index.name):
+        return Dividends.INCLUDED
+    if is_price_index(index.name):
+        return Dividends.EXCLUDED
+    if is_fund(index.name):
+        return None
+    if table.closes is not None:
+        return Dividends.EXCLUDED if table.closes[index.name].equals(table.prices[index.name]) else None
+    # An index among adjusted closes is not itself adjusted for being there.
+    return Dividends.UNKNOWN if table.dividends is Dividends.INCLUDED else None
+
+
+def _plain(table: Quotes, options: ReadOptions, findings: Findings) -> Quotes:
+    if table.closes is None:
+        return table
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = table.prices.loc[options.start : options.end] / table.closes.loc[options.start : options.end]
+        steps = np.abs(np.diff(np.log(fill_forward(ratio.to_numpy())), axis=0))
+    split = table.closes.columns[(np.isfinite(steps) & (steps > _LARGEST_DIVIDEND)).any(axis=0)]
+    closes = table.closes
+    if len(split):
+        closes = closes.copy()
+        closes[split] = table.prices[split]
+        findings.add(
+            "dividends",
+            "The plain close jumps at a split or a large payout, so the adjusted one is used for",
+            split,
+            "These gain their dividends on the index.",
+        )
+    return replace(
+        table, prices=closes, closes=None, dividends=Dividends.EXCLUDED, price_column=table.close_column
+    )
+
+
+def _warn_of_mismatch(assets: list[Quotes], index: str, basis: Dividends, findings: Findings) -> None:
+    def having(kind: Dividends) -> list[str]:
+        """The files on this basis; none are named if that is all of them."""
+        names = [table.name for table in assets if table.dividends is kind]
+        return names if len(names) < len(assets) else []
+
+    def warn(kind: Dividends, headline: str, advice: str) -> None:
+        if any(table.dividends is kind for table in assets):
+            findings.note("dividends", headline, advice)
+            findings.add("dividends", headline, having(kind))
+
+    ahead = "the portfolio will seem to beat the index by about the dividend yield"
+    if basis is Dividends.EXCLUDED:
+        cure = "Use plain closes, or a total-return index or fund."
+        warn(Dividends.INCLUDED, f"Prices include dividends but {index} does not", f"So {ahead}. {cure}")
+        warn(
+            Dividends.UNKNOWN,
+            f"{index} leaves out dividends, and the prices do not say whether they do",
+            f"If they are adjusted, {ahead}. {cure}",
+        )
+    elif basis is Dividends.INCLUDED:
+        behind = "the portfolio will seem to trail it by about the dividend yield. Use adjusted closes."
+        warn(Dividends.EXCLUDED, f"{index} includes dividends but prices do not", f"So {behind}")
+        warn(
+            Dividends.UNKNOWN,
+            f"{index} includes dividends, and the prices do not say whether they do",
+            f"If they do not, {behind}",
+        )
+    else:
+        findings.note(
+            "dividends",
+            f"The data does not say whether {index} and the prices both include dividends",
+            "If only one does, the tracking difference is off by about the dividend yield.",
+        )

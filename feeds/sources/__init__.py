@@ -1,0 +1,1 @@
+"""Where prices come from: files, Yahoo, the OR-Library and simulation."""

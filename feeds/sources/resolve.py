@@ -1,0 +1,103 @@
+"""From what the user pointed at to the tables of quotes in it."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from indextrack.core.errors import DataError, SettingsError
+from indextrack.core.progress import report_progress
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.parsing.content import NotATableError
+from indextrack.feeds.parsing.formats import open_grid
+from indextrack.feeds.parsing.grid import frame_grid
+from indextrack.feeds.prices.quotes import Quotes
+from indextrack.feeds.prices.reader import read_price_table
+from indextrack.feeds.read_options import ReadOptions
+from indextrack.feeds.sources.orlib import ORLIB_LAYOUT, fetch_orlib, is_orlib, read_orlib
+from indextrack.feeds.sources.yahoo.download import parse_symbols, read_yahoo
+
+Location: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+
+_TABLE_SUFFIXES = ".csv .tsv .txt .dat .xlsx .xlsm .xlsb .xls .ods .parquet .pq .gz .bz2 .xz .zip"
+
+
+@dataclass(frozen=True)
+class Source:
+    """`name` is fit for a report: it never shows the folders above the data."""
+
+    name: str
+    tables: list[Quotes]
+    is_folder: bool = False
+
+    @property
+    def assets(self) -> list[str]:
+        return list(dict.fromkeys(name for table in self.tables for name in table.prices.columns))
+
+
+def is_yahoo(location: object) -> bool:
+    return isinstance(location, str) and location.lower().startswith("yahoo:")
+
+
+def read_source(location: Location, options: ReadOptions, findings: Findings) -> Source:
+    if isinstance(location, pd.Series):
+        location = location.to_frame("Close" if location.name is None else location.name)
+    if isinstance(location, pd.DataFrame):
+        if location.empty:
+            raise DataError("The DataFrame is empty. Give one with dates and prices.")
+        return Source("DataFrame", [read_price_table(frame_grid(location, "DataFrame"), options, findings)])
+    if not isinstance(location, str | os.PathLike) or not str(location).strip():
+        raise SettingsError(
+            f"The data is {location!r:.60}: give a file, a folder, orlib:NAME, yahoo:A,B or a DataFrame."
+        )
+    scheme, _, rest = str(location).partition(":")
+    if is_yahoo(location):
+        symbols = parse_symbols(rest.strip(), options.as_hints(), findings)
+        return Source(f"Yahoo ({len(symbols)} symbols)", [read_yahoo(symbols, options, findings)])
+    if scheme.lower() == "orlib":
+        path = fetch_orlib(rest, offline=options.offline)
+        return Source(str(location).lower(), [_read_file(path, options, findings)])
+    if rest.startswith("//"):
+        raise SettingsError(f"{location} is a web address. Download the file, and give its path.")
+    if os.path.isdir(folder := os.path.expanduser(location)):  # noqa: PTH111, PTH112 (these never raise)
+        return _read_folder(Path(folder).resolve(), options, findings)
+    return Source(Path(location).name, [_read_file(Path(location), options, findings)])
+
+
+def _read_file(path: Path, options: ReadOptions, findings: Findings) -> Quotes:
+    grid = open_grid(path, options, findings)
+    return read_orlib(grid, findings) if is_orlib(grid) else read_price_table(grid, options, findings)
+
+
+def _read_folder(folder: Path, options: ReadOptions, findings: Findings) -> Source:
+    try:
+        entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    except OSError as error:
+        raise DataError(f"The folder {folder.name} cannot be listed ({error}). Check its rights.") from None
+    files = [path for path in entries if path.is_file() and path.suffix.lower() in _TABLE_SUFFIXES.split()]
+    limits.check_limit(folder.name, len(files), limits.MAX_ASSETS, "files")
+    skipped = sorted({path.name for path in entries} - {path.name for path in files})
+    tables, prices, task = [], 0, f"Reading {folder.name}"
+    try:
+        for done, path in enumerate(files):
+            report_progress(task, done, len(files))
+            try:
+                tables.append(_read_file(path, options.as_hints(), findings))
+            except NotATableError:
+                skipped.append(path.name)
+                continue
+            prices += tables[-1].prices.size
+            limits.check_limit(folder.name, prices, limits.MAX_PRICES, "prices")
+    finally:
+        report_progress(task, len(files), len(files))
+    if not tables:
+        raise DataError(f"The folder {folder.name} has no price files. Give the folder that holds them.")
+    if len(tables) > 1 and any(table.layout == ORLIB_LAYOUT for table in tables):
+        raise DataError(
+            f"The folder {folder.name} holds OR-Library sets, each a market. Give one of the files."
+        )
+    findings.add("left-out", "Left out what is not a price file in the folder", skipped)
+    return Source(folder.name, tables, is_folder=True)

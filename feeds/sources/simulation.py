@@ -1,0 +1,92 @@
+"""A made-up market for demonstrations and tests."""
+
+import numpy as np
+import pandas as pd
+
+from indextrack.core.arrays import Floats
+from indextrack.core.markets.market import Market
+from indextrack.core.validation import check_choice, check_count, check_number
+
+_CALENDARS = {"daily": (252, "B"), "weekly": (52, "W-FRI"), "monthly": (12, "BME")}
+_FIRST_DAY = "2010-01-04"
+_SECTORS = ("Energy", "Finance", "Health", "Industry", "Materials", "Retail", "Technology", "Utilities")
+_STYLE_FACTORS = 3
+
+
+def simulate(
+    *, assets: int = 60, years: float = 8, frequency: str = "weekly", seed: int = 0, listings: bool = True
+) -> Market:
+    """A seeded market: the cap-weighted index `SIM` over stocks driven by market, sector and style factors.
+
+    Calm and turbulent regimes alternate, and the stocks' sensitivities shift with each. With `listings`,
+    a tenth of the stocks list late and another tenth are delisted. The market has `groups` and dated `caps`.
+    """
+    check_choice(frequency, "frequency", list(_CALENDARS))
+    per_year, step = _CALENDARS[frequency]
+    check_count(assets, "assets", 1)
+    check_number(years, "years", 2 / per_year, 200)
+    check_count(seed, "seed")
+
+    random = np.random.default_rng(seed)
+    bars = round(years * per_year) + 1
+    sectors = np.arange(assets) % min(len(_SECTORS), max(assets // 3, 1))
+    growth = _log_returns(random, bars, sectors, per_year).cumsum(axis=0)
+    prices = random.uniform(20, 150, assets) * np.exp(growth)
+    shares = 2e10 * random.lognormal(0, 0.9, assets) / prices[0]
+    if listings:
+        _blank_unlisted(random, prices)
+
+    dates = pd.date_range(_FIRST_DAY, periods=bars, freq=step)
+    names = [f"S{number:0{len(str(assets))}}" for number in range(1, assets + 1)]
+    quotes = pd.DataFrame(prices, dates, names)
+    return Market.from_frames(
+        quotes,
+        pd.Series(_cap_weighted(prices, shares), dates, name="SIM"),
+        # One row is enough, as a dated cap moves with the price; late listings add a row each.
+        caps=(quotes * shares).iloc[np.unique(np.isnan(prices).argmin(axis=0))],
+        groups={name: _SECTORS[sector] for name, sector in zip(names, sectors, strict=True)},
+        source=f"simulated market ({assets} stocks, seed {seed})",
+        warnings=["This market is simulated: its figures say nothing about any real index."],
+    )
+
+
+def _log_returns(random: np.random.Generator, bars: int, sectors: np.ndarray, per_year: int) -> Floats:
+    """(bars, assets), with a first row of zeros. Volatilities and drifts are yearly figures."""
+    assets, step = len(sectors), 1 / per_year
+    beta = random.normal(1, 0.25, assets)
+    styles = random.normal(0, 1, (_STYLE_FACTORS, assets))
+    own_volatility = random.uniform(0.12, 0.28, assets)
+    returns = np.zeros((bars, assets))
+    start, calm = 1, True
+    while start < bars:
+        mean_years, drift, volatility, stress = (2.0, 0.12, 0.12, 1.0) if calm else (0.5, -0.15, 0.28, 1.4)
+        length = min(1 + int(random.gamma(4, mean_years / 4) * per_year), bars - start)
+        shocks = (
+            random.normal(0, volatility, (length, 1)) * beta
+            + random.normal(0, 0.10 * stress, (length, len(_SECTORS)))[:, sectors]
+            + random.normal(0, 0.04 * stress, (length, _STYLE_FACTORS)) @ styles
+            # Student's t with 6 degrees of freedom has variance 1.5.
+            + random.standard_t(6, (length, assets)) * own_volatility * stress / 1.5**0.5
+        )
+        returns[start : start + length] = (drift * beta - own_volatility**2 / 2) * step + shocks * step**0.5
+        beta = 1 + 0.9 * (beta - 1) + random.normal(0, 0.1, assets)
+        styles = 0.9 * styles + random.normal(0, 0.4, styles.shape)
+        start, calm = start + length, not calm
+    return returns
+
+
+def _blank_unlisted(random: np.random.Generator, prices: Floats) -> None:
+    bars, assets = prices.shape
+    count = round(assets / 10)
+    chosen = random.permutation(assets)
+    for column in chosen[:count]:
+        prices[: max(int(bars * random.uniform(0.1, 0.6)), 1), column] = np.nan
+    for column in chosen[count : 2 * count]:
+        prices[max(int(bars * random.uniform(0.4, 0.95)), 1) :, column] = np.nan
+
+
+def _cap_weighted(prices: Floats, shares: Floats) -> Floats:
+    """Chain the growth of the stocks quoted on both days, so that a listing does not move the level."""
+    both = ~np.isnan(prices[1:] + prices[:-1])
+    growth = np.where(both, prices[1:], 0) @ shares / (np.where(both, prices[:-1], 0) @ shares)
+    return 1000 * np.concatenate([[1], growth.cumprod()])

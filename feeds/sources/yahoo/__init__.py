@@ -1,0 +1,1 @@
+"""Daily histories from Yahoo, by way of a cache."""

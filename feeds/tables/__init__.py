@@ -1,0 +1,1 @@
+"""The tables beside the prices: members, caps and groups."""

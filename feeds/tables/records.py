@@ -1,0 +1,162 @@
+"""Small tables that users keep: holdings, fills, members, sectors.
+
+    records = read_records("fills.csv", expect=["ticker", "symbol"])
+    assets = records.texts(records.column("ticker", "symbol"))
+    shares = records.numbers(records.column("shares", "quantity"))
+    days = records.dates(column) if (column := records.find("date")) else None
+
+Any encoding, separator or workbook is read, with or without a title above the header. Numbers and
+dates follow the rules for prices: what can be read in two ways is a `DataError` that names the option.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice
+
+import pandas as pd
+
+from indextrack.core.errors import DataError
+from indextrack.core.text import listing
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.parsing.dates import local_days, parse_stamps
+from indextrack.feeds.parsing.formats import open_grid
+from indextrack.feeds.parsing.grid import Grid, Row, cell_text, frame_grid
+from indextrack.feeds.parsing.numbers import NumberReader, decimal_mark, is_missing, looks_like_number
+from indextrack.feeds.parsing.size_limits import MAX_RECORDS, check_limit
+from indextrack.feeds.parsing.vocabulary import clean_name, normal_heading
+from indextrack.feeds.read_options import ReadOptions
+
+_TITLE_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Records:
+    """The rows under a header. Iterating gives a dict for each, from column to text.
+
+    `columns` are the `headings` in lower case with single spaces: `Trade_Date` is `trade date`.
+    """
+
+    headings: list[str]
+    columns: list[str]
+    _rows: dict[int, Row]
+    _grid: Grid
+    _options: ReadOptions
+
+    @property
+    def name(self) -> str:
+        return self._grid.name
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[dict[str, str]]:
+        for row in self._rows.values():
+            yield {column: clean_name(cell) for column, cell in zip(self.columns, row, strict=True) if column}
+
+    def place(self, record: int) -> str:
+        """`fills.csv, row 7`: where the record with this position stands, for a message."""
+        return self._grid.place(list(self._rows)[record])
+
+    def find(self, *names: str) -> str | None:
+        """The first of `names` that is a column, however it is spelt."""
+        return next((name for name in map(normal_heading, names) if name in self.columns), None)
+
+    def column(self, *names: str) -> str:
+        """As `find`, but it is an error that there is none."""
+        if found := self.find(*names):
+            return found
+        raise DataError(
+            f"{self.name} needs a column named {' or '.join(names[:3])}. It has {listing(self.headings)}."
+        )
+
+    def texts(self, column: str) -> list[str]:
+        """The cells as typed: `NA` and `0005` stay as they are."""
+        return [clean_name(cell) for cell in self._cells(column)]
+
+    def numbers(self, column: str) -> list[float]:
+        """NaN for an empty cell. `(5)` is -5, `5%` is 0.05 and `1.2B` is 1,200,000,000."""
+        cells = self._cells(column)
+        others = (cell for row in self._rows.values() for cell in row)
+        reader = NumberReader(decimal_mark(self._grid, cells, others, self._options))
+        numbers = []
+        for record, cell in enumerate(cells):
+            if (number := reader.read(cell)) is None or abs(number) == float("inf"):
+                raise DataError(f"{self.place(record)}: {cell!r} under {column} is not a number. Correct it.")
+            numbers.append(number)
+        return numbers
+
+    def dates(self, *columns: str, blanks: Iterable[str] = ()) -> list[date | None]:
+        """None for an empty cell or one of `blanks`. Several columns are read in one order of day and
+        month, and come back one after the other."""
+        texts = [cell_text(cell) for column in columns for cell in self._cells(column)]
+        blank = set(blanks)
+        first = {
+            t: n for n, t in reversed(list(enumerate(texts))) if not is_missing(t) and t.lower() not in blank
+        }
+        distinct = sorted(first, key=first.__getitem__)
+        stamps = parse_stamps(distinct, self._options, lambda n: self.place(first[distinct[n]] % len(self)))
+        days = dict(zip(distinct, local_days(stamps).tolist(), strict=True))
+        return [days.get(text) for text in texts]
+
+    def _cells(self, column: str) -> Row:
+        if self.columns.count(column) > 1:
+            raise DataError(f"{self.name} has several columns named {column!r}. Keep one of them.")
+        position = self.columns.index(column if column in self.columns else self.column(column))
+        return [row[position] for row in self._rows.values()]
+
+
+def read_records(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    expect: Iterable[str] = (),
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Records:
+    """Read a small table. `expect` lists names that the header may have, to tell it from a title."""
+    options = ReadOptions.checked(date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet)
+    return records_of(grid_of(source, options, Findings()), expect, options)
+
+
+def grid_of(source: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions, findings: Findings) -> Grid:
+    if isinstance(source, pd.DataFrame):
+        return frame_grid(source, "DataFrame")
+    return open_grid(os.fspath(source), options, findings)
+
+
+def records_of(grid: Grid, expect: Iterable[str], options: ReadOptions) -> Records:
+    every = list(islice(grid.rows(), MAX_RECORDS + 1))
+    check_limit(grid.name, len(every), MAX_RECORDS, "rows")
+    rows = {n: row for n, row in enumerate(every) if _filled(row) and not _is_remark(row)}
+    if not rows:
+        raise DataError(f"{grid.name} is empty. Give a table with a row of column names.")
+    expected = set(map(normal_heading, expect))
+    top = list(rows)[: grid.heading_rows or _TITLE_ROWS]
+    widest = max(_filled(rows[n]) for n in top)
+    named = [n for n in top if expected & {normal_heading(cell_text(cell)) for cell in rows[n]}]
+    if named:
+        at = max(named, key=lambda n: (not any(map(looks_like_number, rows[n])), _filled(rows[n])))
+    else:
+        at = next(n for n in top if _filled(rows[n]) >= min(widest, max(2, widest - 1)))
+    headings = [clean_name(cell) for cell in rows[at]]
+    width = len(headings)
+    records = {n: row for n, row in rows.items() if n > at}
+    for n, row in records.items():
+        if _filled(row[width:]):
+            raise DataError(
+                f"{grid.place(n)} has {len(row)} cells under {width} column names. "
+                "Put quotation marks around cells that hold the separator, such as 1,234.5."
+            )
+        records[n] = (row + [""] * width)[:width]
+    return Records(headings, [normal_heading(text) for text in headings], records, grid, options)
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell_text(cell)) for cell in row)
+
+
+def _is_remark(row: Row) -> bool:
+    return cell_text(row[0]).startswith(("# ", "```", "sep="))
