@@ -8,7 +8,7 @@ from indextrack.core.errors import SettingsError
 from indextrack.core.markets.market import Market
 from indextrack.core.progress import report_progress
 from indextrack.core.validation import check_count
-from indextrack.optimizers.mandate import Mandate
+from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.engine import BacktestOptions, Run, run_backtest
 from indextrack.strategies.formation import Solves

@@ -14,7 +14,7 @@ from indextrack.core.markets.history import History
 from indextrack.core.markets.market import Market
 from indextrack.core.metrics import Metrics, level_metrics, simple_returns, tracking_metrics
 from indextrack.core.text import parse_date
-from indextrack.optimizers.mandate import Mandate
+from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.reports.output import to_json
 from indextrack.strategies.formation import Solves, form

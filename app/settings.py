@@ -39,8 +39,8 @@ class Settings:
     def run(self) -> "Run":
         """Building it refuses every mistake that needs no data to see."""
         from indextrack.optimizers.catalogue import build_optimizer
-        from indextrack.optimizers.mandate import Mandate
-        from indextrack.optimizers.models import RobustModel
+        from indextrack.optimizers.mandates.mandate import Mandate
+        from indextrack.optimizers.models.definitions import RobustModel
         from indextrack.strategies.engine import Run
 
         RobustModel(self["gamma"])  # a meaningless gamma is a mistake even where the model has none

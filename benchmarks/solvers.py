@@ -9,14 +9,14 @@ import numpy as np
 import indextrack as it
 from benchmarks.tables import table
 from benchmarks.walk_forward import PAPER_WINDOW, market
-from indextrack.optimizers.formulation import formulate
-from indextrack.optimizers.highs_process import HighsProcess, deadline_in
-from indextrack.optimizers.limits import unlimited
-from indextrack.optimizers.milp_job import Job
-from indextrack.optimizers.objective import objective
-from indextrack.optimizers.paper_evolution import Evolution
+from indextrack.optimizers.galb.door import formulate
+from indextrack.optimizers.galb.search import search
+from indextrack.optimizers.mandates.limits import unlimited
+from indextrack.optimizers.milp.highs_process import HighsProcess, deadline_in
+from indextrack.optimizers.milp.job import Job
+from indextrack.optimizers.models.objective import objective
+from indextrack.optimizers.paper.algorithm import Evolution
 from indextrack.optimizers.problem import Problem, SimilarityTerm
-from indextrack.optimizers.search.galb import search
 
 CASES = (("Hang Seng", "0%"), ("Hang Seng", "50%"), ("DAX", "0%"), ("DAX", "50%"), ("Nikkei", "0%"))
 CLOSE_ENOUGH = 1e-4

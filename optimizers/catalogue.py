@@ -5,16 +5,16 @@ from dataclasses import fields
 from typing import Any
 
 from indextrack.core.validation import check_choice
-from indextrack.optimizers.galb import Galb
-from indextrack.optimizers.milp import Milp
-from indextrack.optimizers.models import (
+from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.milp.solver import Milp
+from indextrack.optimizers.models.definitions import (
     HoldModel,
     MadModel,
     RobustModel,
     RobustSimilarityModel,
     SimilarityModel,
 )
-from indextrack.optimizers.paper_galb import PaperGalb
+from indextrack.optimizers.paper.solver import PaperGalb
 from indextrack.optimizers.portfolio import Optimizer
 
 MODELS: dict[str, Any] = {

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, Protocol
 from indextrack.core.markets.window import Window
 
 if TYPE_CHECKING:
-    from indextrack.optimizers.mandate import Mandate
+    from indextrack.optimizers.mandates.mandate import Mandate
 
 Status = Literal["optimal", "feasible", "time_limit"]
 

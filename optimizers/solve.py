@@ -11,11 +11,11 @@ import numpy as np
 from indextrack.core.errors import MandateError, OptimizationError, SettingsError
 from indextrack.core.markets.window import Window
 from indextrack.optimizers.catalogue import SOLVERS
-from indextrack.optimizers.compliance import breaches
-from indextrack.optimizers.feasibility import feasible_limits
-from indextrack.optimizers.mandate import Mandate, minds_turnover
-from indextrack.optimizers.models import CapWeightedModel, HoldModel
-from indextrack.optimizers.paper_galb import PaperGalb
+from indextrack.optimizers.mandates.compliance import breaches
+from indextrack.optimizers.mandates.feasibility import feasible_limits
+from indextrack.optimizers.mandates.mandate import Mandate, minds_turnover
+from indextrack.optimizers.models.definitions import CapWeightedModel, HoldModel
+from indextrack.optimizers.paper.solver import PaperGalb
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 
 # Exact types: a subclass may do anything.

@@ -12,7 +12,7 @@ from indextrack.core.markets.market import Market
 from indextrack.core.progress import report_progress
 from indextrack.core.validation import check_number
 from indextrack.feeds.cerebro.market_feed import MarketFeed
-from indextrack.optimizers.mandate import Mandate
+from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.broker_desk import Commission
 from indextrack.strategies.costs import Costs

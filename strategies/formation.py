@@ -11,7 +11,7 @@ from indextrack.core.markets.history import History
 from indextrack.core.markets.window import Window
 from indextrack.core.metrics import Metrics, tracking_metrics
 from indextrack.core.text import listing
-from indextrack.optimizers.mandate import Mandate, weight_range
+from indextrack.optimizers.mandates.mandate import Mandate, weight_range
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.optimizers.solve import solve, solve_key
 from indextrack.strategies.policy import Policy

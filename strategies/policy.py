@@ -10,8 +10,8 @@ from indextrack.core.markets.history import History
 from indextrack.core.text import listing, parse_date
 from indextrack.core.validation import check_choice, check_count, check_number
 from indextrack.optimizers.catalogue import describe_optimizer
-from indextrack.optimizers.galb import Galb
-from indextrack.optimizers.mandate import Mandate
+from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.optimizers.solve import check_optimizer
 from indextrack.strategies.rules import Rule, as_rule, rule_name

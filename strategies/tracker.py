@@ -7,7 +7,7 @@ from typing import Protocol
 
 from indextrack.core.markets.history import History
 from indextrack.core.text import listing
-from indextrack.optimizers.mandate import minds_turnover, weight_range
+from indextrack.optimizers.mandates.mandate import minds_turnover, weight_range
 from indextrack.strategies.account import Account, Order
 from indextrack.strategies.costs import Tariff
 from indextrack.strategies.formation import Solves, form

@@ -11,7 +11,7 @@ from indextrack.core.markets.history import History
 from indextrack.core.markets.membership import Membership
 from indextrack.feeds.cerebro.market_feed import MarketFeed
 from indextrack.feeds.cerebro.user_feeds import FeedQuotes
-from indextrack.optimizers.mandate import Mandate
+from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.broker_desk import BrokerDesk, Quotes
 from indextrack.strategies.formation import Solves

@@ -6,7 +6,7 @@ import numpy as np
 
 from indextrack.core.errors import MandateError
 from indextrack.core.markets.window import Window
-from indextrack.optimizers.mandate import Mandate
+from indextrack.optimizers.mandates.mandate import Mandate
 
 
 def small_window(seed=0, assets=8, bars=40, bars_per_year=52, **changes):

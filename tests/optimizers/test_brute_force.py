@@ -7,23 +7,23 @@ import numpy as np
 import pytest
 
 from indextrack.core.errors import MandateError
-from indextrack.optimizers import milp
-from indextrack.optimizers.feasibility import feasible_limits, least_turnover_portfolio
-from indextrack.optimizers.formulation import formulate
-from indextrack.optimizers.galb import Galb
-from indextrack.optimizers.highs_process import HighsProcess
-from indextrack.optimizers.milp import Milp
-from indextrack.optimizers.milp_job import Job
-from indextrack.optimizers.models import (
+from indextrack.optimizers.galb.door import formulate
+from indextrack.optimizers.galb.search import Found
+from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.mandates.feasibility import feasible_limits, least_turnover_portfolio
+from indextrack.optimizers.milp import solver as milp
+from indextrack.optimizers.milp.highs_process import HighsProcess
+from indextrack.optimizers.milp.job import Job
+from indextrack.optimizers.milp.solver import Milp
+from indextrack.optimizers.models.definitions import (
     HoldModel,
     MadModel,
     RobustModel,
     RobustSimilarityModel,
     SimilarityModel,
 )
-from indextrack.optimizers.objective import objective
-from indextrack.optimizers.paper_galb import PaperGalb
-from indextrack.optimizers.search.galb import Found
+from indextrack.optimizers.models.objective import objective
+from indextrack.optimizers.paper.solver import PaperGalb
 from indextrack.optimizers.solve import solve
 from tests.optimizers import brute_force as brute
 from tests.optimizers.cases import random_case

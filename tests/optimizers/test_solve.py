@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from indextrack.core.errors import MandateError, OptimizationError, SettingsError
-from indextrack.optimizers.galb import Galb
-from indextrack.optimizers.mandate import Mandate
-from indextrack.optimizers.milp import Milp
-from indextrack.optimizers.models import HoldModel, MadModel, RobustModel
-from indextrack.optimizers.paper_galb import PaperGalb
-from indextrack.optimizers.search import galb
+from indextrack.optimizers.galb import search as galb
+from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.milp.solver import Milp
+from indextrack.optimizers.models.definitions import HoldModel, MadModel, RobustModel
+from indextrack.optimizers.paper.solver import PaperGalb
 from indextrack.optimizers.solve import solve, solve_key
 from tests.optimizers.cases import small_window
 

@@ -1,0 +1,78 @@
+"""Threads that run a batch of tasks while the calling thread watches the clock and the keyboard."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from math import inf
+from typing import Self, TypeVar
+
+from indextrack.core.errors import SettingsError
+from indextrack.optimizers.galb.worker import Worker
+
+_Result = TypeVar("_Result")
+
+_MOST_THREADS = 8  # a generation has too few tasks to feed more
+_WATCH_SECONDS = 0.05
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads` if given, else INDEXTRACK_THREADS if set, else the CPUs that this process may use."""
+    if threads is not None:
+        if threads < 1:
+            raise SettingsError(f"The search needs at least one thread, not {threads}.")
+        return threads
+    setting = os.environ.get("INDEXTRACK_THREADS", "").strip()
+    if setting:
+        if not setting.isdecimal() or int(setting) < 1:
+            raise SettingsError(f"INDEXTRACK_THREADS is {setting!r}. Set it to 1 or more, or unset it.")
+        return int(setting)
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cpus, _MOST_THREADS)
+
+
+class Crew:
+    """One thread for each worker. Leaving the `with` block stops them, also in the middle of a task."""
+
+    def __init__(self, workers: Sequence[Worker], deadline: float = inf) -> None:
+        self.workers = workers
+        self.timed_out = False
+        self._deadline = deadline
+        self._stop = workers[0].guide.stop
+        self._pool = ThreadPoolExecutor(len(workers), thread_name_prefix="indextrack-search")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop[0] = True
+        self._pool.shutdown()
+
+    @property
+    def work(self) -> int:
+        return sum(worker.work for worker in self.workers)
+
+    def run(self, tasks: Sequence[Callable[[Worker], _Result]]) -> list[_Result]:
+        """The results in the order of `tasks`. Past the deadline, all but the first may be left out."""
+        queue = deque(enumerate(tasks))
+        results: dict[int, _Result] = {}
+
+        def drain(worker: Worker) -> None:
+            while not (worker.stopped and results):
+                try:
+                    number, task = queue.popleft()
+                except IndexError:
+                    return
+                results[number] = task(worker)
+
+        shifts = [self._pool.submit(drain, worker) for worker in self.workers[: len(tasks)]]
+        while True:
+            busy = wait(shifts, _WATCH_SECONDS).not_done
+            if time.monotonic() >= self._deadline:
+                self.timed_out = self._stop[0] = True
+            if not busy:
+                break
+        for shift in shifts:
+            shift.result()
+        return [results[number] for number in sorted(results)]

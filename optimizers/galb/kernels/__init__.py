@@ -1,0 +1,1 @@
+"""The compiled part of the search: scoring sets of assets, and swapping them."""

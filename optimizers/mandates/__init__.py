@@ -1,0 +1,1 @@
+"""What a portfolio must obey, and whether any can."""

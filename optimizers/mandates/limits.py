@@ -1,0 +1,105 @@
+"""A mandate, resolved against the assets of one window."""
+
+import math
+
+import numpy as np
+
+from indextrack.core.arrays import Floats, Ints
+from indextrack.core.errors import MandateError
+from indextrack.core.markets.window import Window
+from indextrack.core.text import listing
+from indextrack.optimizers.mandates.mandate import OTHER_GROUPS, Mandate, minds_turnover, weight_range
+from indextrack.optimizers.problem import Limits
+
+
+def resolve(mandate: Mandate, window: Window) -> Limits:
+    """`mandate` as arrays over the window's assets. Whether they can be met is left to `feasibility`."""
+    assets, today = window.assets, window.dates[-1]
+    if missing := sorted(set(mandate.must_hold) - set(assets)):
+        raise MandateError(
+            f"Must-hold {listing(missing)} cannot be bought on {today}: an asset must be a member, be quoted "
+            "that day and have prices through the window. Drop it from --must-hold, or change the dates."
+        )
+    excluded = set(mandate.exclude)
+    allowed = np.array([asset not in excluded for asset in assets], dtype=bool)
+    if allowed.sum() < mandate.k:
+        after = " after the exclusions" if not allowed.all() else ""
+        raise MandateError(
+            f"k is {mandate.k}, but only {allowed.sum()} assets can be bought on {today}{after}. "
+            "Lower -k, shorten --window or give more assets."
+        )
+    lower, upper = np.array([weight_range(mandate, asset) for asset in assets]).T.copy()
+    ranges = group_ranges(mandate, window)
+    group_lower, group_upper = np.array(list(ranges.values()), dtype=float).reshape(-1, 2).T.copy()
+    held = _held(mandate, window)
+    cap = mandate.max_turnover
+    return Limits(
+        k=mandate.k,
+        lower=lower,
+        upper=upper,
+        required=np.array([asset in mandate.must_hold for asset in assets], dtype=bool),
+        allowed=allowed,
+        group=_group_rows(list(ranges), window),
+        group_lower=group_lower,
+        group_upper=group_upper,
+        held=held,
+        max_turnover=cap if cap is not None and held.any() else math.inf,
+    )
+
+
+def unlimited(assets: int, k: int) -> Limits:
+    """Any `k` of `assets`, at any weights."""
+    return Limits(
+        k=k,
+        lower=np.zeros(assets),
+        upper=np.ones(assets),
+        required=np.zeros(assets, dtype=bool),
+        allowed=np.ones(assets, dtype=bool),
+        group=np.full(assets, -1, dtype=np.int64),
+        group_lower=np.zeros(0),
+        group_upper=np.zeros(0),
+        held=np.zeros(assets),
+        max_turnover=math.inf,
+    )
+
+
+def group_ranges(mandate: Mandate, window: Window) -> dict[str, tuple[float, float]]:
+    """Each limited group's range, in the order of the rows of `Limits`.
+
+    "*" stands for the groups that have an asset to buy, so that its minimum never asks for the impossible.
+    """
+    if not mandate.group_limits:
+        return {}
+    if not window.groups:
+        raise MandateError("There are group limits but the assets have no groups. Give them with --groups.")
+    ranges = dict(mandate.group_limits)
+    others = ranges.pop(OTHER_GROUPS, None)
+    known = set(window.groups.values())
+    if unknown := sorted(set(ranges) - known):
+        raise MandateError(
+            f"There is a limit on {listing(unknown)}, but no asset is in such a group. "
+            f"The groups are {listing(sorted(known), 20)}."
+        )
+    buyable = sorted(set(window.assets).difference(mandate.exclude))
+    if ungrouped := [asset for asset in buyable if asset not in window.groups]:
+        raise MandateError(
+            f"There are group limits, but no group is given for {listing(ungrouped)}. "
+            "Add them to --groups, or leave them out with --exclude."
+        )
+    if others is not None:
+        for asset in buyable:
+            ranges.setdefault(window.groups[asset], others)
+    return dict(sorted(ranges.items()))
+
+
+def _group_rows(limited: list[str], window: Window) -> Ints:
+    rows = {name: row for row, name in enumerate(limited)}
+    return np.array([rows.get(window.groups.get(asset, ""), -1) for asset in window.assets], dtype=np.int64)
+
+
+def _held(mandate: Mandate, window: Window) -> Floats:
+    """Without a turnover rule the holdings are only a place to start, so their sizes are withheld."""
+    held = np.array([window.holdings.get(asset, 0.0) for asset in window.assets], dtype=float)
+    if minds_turnover(mandate) or not held.any():
+        return held
+    return (held > 0) / np.count_nonzero(held)

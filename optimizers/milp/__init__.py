@@ -1,0 +1,1 @@
+"""The paper's models on Pyomo and HiGHS. Other solvers enter by `job` and `highs_process`."""

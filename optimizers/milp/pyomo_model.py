@@ -1,0 +1,128 @@
+"""Models 1 to 5 in Pyomo, under the paper's letters: z chooses, w weighs and x assigns representatives."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from indextrack.core.arrays import Floats
+from indextrack.optimizers.milp.job import Job, objective_unit, return_unit
+from indextrack.optimizers.models.objective import best_theta, representatives
+from indextrack.optimizers.problem import AbsoluteTerm, SimilarityTerm
+
+
+def build(job: Job) -> Any:
+    """The job's MILP. With a start, every variable has a value, so that HiGHS can take it as it stands."""
+    problem, limits = job.problem, job.problem.limits
+    assets = (np.flatnonzero(limits.allowed) if job.candidates is None else job.candidates).tolist()
+    model = pyo.ConcreteModel()
+    model.rules = pyo.ConstraintList()
+    model.z = pyo.Var(
+        assets,
+        domain=pyo.UnitInterval if job.relaxed else pyo.Binary,
+        bounds=lambda _, j: (int(limits.required[j]), 1),
+    )
+    model.rules.add(pyo.quicksum(model.z.values()) == limits.k)
+    if job.start:
+        chosen = set(job.start[0].tolist())
+        model.z.set_values({j: int(j in chosen) for j in assets})
+        if job.most_flips is not None:
+            flips = pyo.quicksum(1 - model.z[j] if j in chosen else model.z[j] for j in assets)
+            model.rules.add(flips <= job.most_flips)
+    total = 0
+    if problem.absolute:
+        _add_weights(model, assets, job)
+        total += _deviation(model, assets, problem.absolute, job)
+        if problem.turnover_cost or math.isfinite(limits.max_turnover):
+            total += problem.turnover_cost * _turnover(model, job)
+    if problem.similarity:
+        total -= problem.similarity.scale * _similarity(model, assets, problem.similarity, job)
+    model.objective = pyo.Objective(expr=total / objective_unit(problem))
+    return model
+
+
+def _add_weights(model: Any, assets: list[int], job: Job) -> None:
+    limits = job.problem.limits
+    model.w = pyo.Var(assets, bounds=(0, 1))
+    model.rules.add(pyo.quicksum(model.w.values()) == 1)
+    for j in assets:
+        model.rules.add(model.w[j] >= float(limits.lower[j]) * model.z[j])
+        model.rules.add(model.w[j] <= float(limits.upper[j]) * model.z[j])
+    for row, (low, high) in enumerate(zip(limits.group_lower, limits.group_upper, strict=True)):
+        if members := [model.w[j] for j in assets if limits.group[j] == row]:
+            model.rules.add((float(low), pyo.quicksum(members), float(high)))
+    if job.start:
+        _start_at(model.w, job.start[1][assets])
+
+
+def _deviation(model: Any, assets: list[int], term: AbsoluteTerm, job: Job) -> Any:
+    unit = return_unit(term)
+    returns, index = term.returns[:, assets] / unit, term.index / unit
+    bars, weights = range(len(index)), list(model.w.values())
+    model.u = pyo.Var(bars, domain=pyo.NonNegativeReals)
+    model.d = pyo.Var(bars, domain=pyo.NonNegativeReals)
+    for t in bars:
+        model.rules.add(_dot(returns[t], weights) + model.u[t] - model.d[t] == float(index[t]))
+    if job.start:
+        shortfall = index - returns @ job.start[1][assets]
+        _start_at(model.u, np.maximum(shortfall, 0))
+        _start_at(model.d, np.maximum(-shortfall, 0))
+    return term.scale * unit / len(index) * pyo.quicksum(model.u[t] + model.d[t] for t in bars)
+
+
+def _turnover(model: Any, job: Job) -> Any:
+    limits = job.problem.limits
+    holdings, weights = np.flatnonzero(limits.held).tolist(), dict(model.w.items())
+    model.sold = pyo.Var(holdings, domain=pyo.NonNegativeReals)
+    for j in holdings:
+        model.rules.add(model.sold[j] + weights.get(j, 0) >= float(limits.held[j]))
+    total = pyo.quicksum(model.sold.values())
+    if math.isfinite(limits.max_turnover):
+        model.rules.add(total <= limits.max_turnover)
+    if job.start:
+        _start_at(model.sold, np.maximum(limits.held - job.start[1], 0)[holdings])
+    return total
+
+
+def _similarity(model: Any, assets: list[int], term: SimilarityTerm, job: Job) -> Any:
+    everyone = range(len(term.correlation))
+    # Without deviations the best assignment is whole by itself, and HiGHS need not branch on it.
+    whole = not job.relaxed and (term.deviation is not None or job.as_printed)
+    model.x = pyo.Var(everyone, assets, domain=pyo.Binary if whole else pyo.UnitInterval)
+    rows = [[model.x[i, j] for j in assets] for i in everyone]
+    for row in rows:
+        model.rules.add(pyo.quicksum(row) == 1)
+        for j, x in zip(assets, row, strict=True):
+            model.rules.add(x <= model.z[j])
+    total = _dot(term.correlation[:, assets].ravel(), list(model.x.values()))
+    assigned = np.zeros((len(everyone), len(assets)), dtype=bool)
+    if job.start:
+        assigned = representatives(term, job.start[0])[:, None] == np.array(assets)
+        _start_at(model.x, assigned.astype(float))
+    if term.deviation is None:
+        return total
+    deviation = term.deviation[:, assets]
+    if job.as_printed:
+        exposures = [d * x for d, x in zip(deviation.ravel().tolist(), model.x.values(), strict=True)]
+    else:
+        # One x in each row is 1, so one v for the row gives the same optimum and a tighter relaxation.
+        exposures = [_dot(deviation[i], rows[i]) for i in everyone]
+    model.theta = pyo.Var(domain=pyo.NonNegativeReals)
+    model.v = pyo.Var(range(len(exposures)), domain=pyo.NonNegativeReals)
+    for v, exposure in zip(model.v.values(), exposures, strict=True):
+        model.rules.add(v + model.theta - exposure >= 0)
+    if job.start:
+        model.theta.value = theta = best_theta(term, job.start[0])
+        excess = np.maximum(deviation * assigned - theta, 0)
+        _start_at(model.v, excess if job.as_printed else excess.sum(axis=1))
+    return total - pyo.quicksum(model.v.values()) - term.gamma * model.theta
+
+
+def _dot(coefficients: Floats, variables: list[Any]) -> Any:
+    return pyo.quicksum(c * variable for c, variable in zip(coefficients.tolist(), variables, strict=True))
+
+
+def _start_at(variables: Any, values: Floats) -> None:
+    for variable, value in zip(variables.values(), values.ravel().tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)

@@ -1,0 +1,158 @@
+"""A model, a window and a mandate as one `Problem`, and a solver's answer as a `Portfolio`."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from indextrack.core.arrays import Floats, Ints
+from indextrack.core.errors import DataError, MandateError
+from indextrack.core.markets.window import Window
+from indextrack.core.text import listing
+from indextrack.optimizers.blas import one_blas_thread
+from indextrack.optimizers.mandates.feasibility import every_set_is_feasible, feasible_limits
+from indextrack.optimizers.mandates.mandate import Mandate, minds_turnover
+from indextrack.optimizers.models.correlation import (
+    BLOCK_WEEKS,
+    block_length,
+    correlation,
+    correlation_deviation,
+)
+from indextrack.optimizers.models.definitions import (
+    CapWeightedModel,
+    HoldModel,
+    MadModel,
+    Model,
+    RobustModel,
+    SimilarityModel,
+    gamma_count,
+)
+from indextrack.optimizers.models.hold import hold_term
+from indextrack.optimizers.models.objective import objective
+from indextrack.optimizers.models.weighting import cap_weights
+from indextrack.optimizers.portfolio import Portfolio, Status
+from indextrack.optimizers.problem import AbsoluteTerm, Limits, Problem, SimilarityTerm
+
+# The paper's ξ, which suits weekly returns.
+WEEKLY_XI = 100.0
+
+FEWEST_RETURNS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """What every solver starts from and reports through."""
+
+    model: Model
+    window: Window
+    problem: Problem
+    started: float
+    psi: float | None = None
+    psi_proved: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def seconds_left(self, time_limit: float | None) -> float | None:
+        """What the work so far has left of `time_limit`, but a quarter of it however slow that was."""
+        if time_limit is None:
+            return None
+        return max(time_limit - (time.perf_counter() - self.started), time_limit / 4)
+
+    def portfolio(
+        self,
+        chosen: Ints,
+        weights: Floats,
+        status: Status,
+        bound: float | None = None,
+        warnings: tuple[str, ...] = (),
+    ) -> Portfolio:
+        """Name a solver's answer and score it afresh, so that no solver marks its own work."""
+        chosen, warnings = np.sort(chosen), self.warnings + warnings
+        if isinstance(self.model, CapWeightedModel):
+            weights, fallbacks = cap_weights(self.problem, chosen, self.window, self.model.weighting)
+            warnings += fallbacks
+        with one_blas_thread():
+            value = objective(self.problem, chosen, weights)
+        if bound is None and status == "optimal":
+            bound = value
+        return Portfolio(
+            {self.window.assets[i]: float(weights[i]) for i in chosen if weights[i] > 0},
+            objective=value,
+            status=status,
+            bound=None if bound is None else min(bound, value),
+            psi=self.psi,
+            psi_proved=self.psi_proved,
+            seconds=time.perf_counter() - self.started,
+            warnings=warnings,
+        )
+
+
+def estimate(model: Model, window: Window, mandate: Mandate) -> Formulation:
+    """All that `model` needs but ψ, which takes a search. What must be refused is refused first."""
+    started = time.perf_counter()
+    if len(window.returns) < FEWEST_RETURNS:
+        raise DataError(
+            f"A window of {len(window.returns)} return(s) is too short to fit a portfolio to. "
+            f"Use a --window of {FEWEST_RETURNS} or more."
+        )
+    limits = feasible_limits(mandate, window)
+    warnings: tuple[str, ...] = ()
+    if isinstance(model, HoldModel):
+        with one_blas_thread():
+            quadratic, warnings = hold_term(window)
+        problem = Problem(limits, quadratic=quadratic)
+    elif isinstance(model, MadModel):
+        problem = Problem(limits, absolute=AbsoluteTerm(window.returns, window.index_returns, 1.0))
+    elif isinstance(model, RobustModel):
+        similarity, warnings = _similarity_term(window, model.gamma)
+        xi = WEEKLY_XI * math.sqrt(window.bars_per_year / 52)
+        absolute = AbsoluteTerm(window.returns, window.index_returns, xi)
+        problem = Problem(limits, absolute=absolute, similarity=similarity)
+    else:
+        _refuse_rules_on_weights(mandate, limits)
+        gamma = 0 if isinstance(model, SimilarityModel) else model.gamma
+        similarity, warnings = _similarity_term(window, gamma)
+        problem = Problem(limits, similarity=similarity)
+    if mandate.turnover_penalty and limits.held.any():
+        problem = replace(problem, turnover_cost=mandate.turnover_penalty * _typical_tracking_term(problem))
+    return Formulation(model, window, problem, started, warnings=warnings)
+
+
+def _similarity_term(window: Window, gamma: str | float) -> tuple[SimilarityTerm, tuple[str, ...]]:
+    count, block = gamma_count(gamma, len(window.assets)), block_length(window.bars_per_year)
+    with one_blas_thread():
+        deviation = correlation_deviation(window.returns, block) if count else None
+        term = SimilarityTerm(correlation(window.returns), deviation, count, 1.0)
+    if count and block * 52 / window.bars_per_year > 1.5 * BLOCK_WEEKS:
+        return term, (
+            f"Ten weeks hold too few of these bars for a correlation, so blocks have {block} bars.",
+        )
+    return term, ()
+
+
+def _refuse_rules_on_weights(mandate: Mandate, limits: Limits) -> None:
+    if mandate.group_limits:
+        rule = "group limits"
+    elif minds_turnover(mandate):
+        rule = "a turnover cap or penalty"
+    elif not every_set_is_feasible(limits):
+        rule = f"bounds on {listing(mandate.bounds)} that only some sets of assets can meet"
+    else:
+        return
+    raise MandateError(
+        f"The similarity models choose assets without regard to their weights, so they cannot follow {rule}. "
+        "Use the robust, mad or hold model."
+    )
+
+
+def _typical_tracking_term(problem: Problem) -> float:
+    """The tracking term of k median assets in equal parts, were their errors independent."""
+    if term := problem.absolute:
+        alone = term.scale * np.abs(term.returns - term.index[:, None]).mean(axis=0)
+        return float(np.median(alone)) / math.sqrt(problem.limits.k)
+    assert problem.quadratic is not None
+    covariance, benchmark = problem.quadratic.covariance, problem.quadratic.benchmark
+    with one_blas_thread():
+        with_index = covariance @ benchmark
+        alone = covariance.diagonal() - 2 * with_index + benchmark @ with_index
+    return max(float(np.median(alone)), 0.0) / problem.limits.k

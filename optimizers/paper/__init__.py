@@ -1,0 +1,1 @@
+"""The paper's own GALB, as a reference."""

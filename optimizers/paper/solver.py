@@ -1,0 +1,57 @@
+"""The paper's own GALB, kept as a reference and a baseline."""
+
+from dataclasses import KW_ONLY, dataclass, field
+
+from indextrack.core.errors import MandateError, SettingsError
+from indextrack.core.markets.window import Window
+from indextrack.core.progress import report_progress
+from indextrack.optimizers.galb.door import formulate
+from indextrack.optimizers.mandates.mandate import Mandate, minds_turnover
+from indextrack.optimizers.milp.highs_process import HighsProcess, deadline_in
+from indextrack.optimizers.milp.job import refuse_if_too_large
+from indextrack.optimizers.models.definitions import RobustModel
+from indextrack.optimizers.paper.algorithm import Evolution
+from indextrack.optimizers.portfolio import Portfolio
+from indextrack.optimizers.solver_arguments import settle, whole
+
+_TASK = "Running the paper's GALB"
+
+
+@dataclass(frozen=True)
+class PaperGalb:
+    """Algorithms 1 to 4 of the paper, on the robust model. `Galb` finds better portfolios far sooner.
+
+    Attributes:
+        seed: the same seed gives the same portfolio, unless `time_limit` ends the search.
+        time_limit: seconds after which the best portfolio so far is returned.
+        generations: when to stop otherwise.
+    """
+
+    model: RobustModel = field(default_factory=RobustModel)
+    _: KW_ONLY
+    seed: int = 0
+    time_limit: float | None = None
+    generations: int = 2000
+
+    def __post_init__(self) -> None:
+        settle(self, generations=whole(self.generations, "The number of generations", 1))
+        if not isinstance(self.model, RobustModel):
+            raise SettingsError(
+                f"The galb-paper solver is for the robust model only, not {type(self.model).__name__}. "
+                "Use --solver galb."
+            )
+
+    def optimize(self, window: Window, mandate: Mandate) -> Portfolio:
+        if mandate.group_limits or minds_turnover(mandate):
+            rule = "group limits" if mandate.group_limits else "a turnover cap or penalty"
+            raise MandateError(f"The galb-paper solver cannot follow {rule}. Use --solver galb or milp.")
+        refuse_if_too_large(self.model, window, "galb-paper")
+        formulation = formulate(self.model, window, mandate)
+        deadline = deadline_in(formulation.seconds_left(self.time_limit))
+        with HighsProcess() as highs:
+            evolution = Evolution(formulation.problem, highs, self.seed, deadline)
+            while evolution.generation < self.generations and not evolution.timed_out:
+                report_progress(_TASK, evolution.generation, self.generations)
+                evolution.advance()
+            report_progress(_TASK, self.generations, self.generations)
+        return formulation.portfolio(*evolution.best, "time_limit" if evolution.timed_out else "feasible")
