@@ -1,4 +1,3 @@
-from .comparing import compare as compare
 from .core.errors import DataError as DataError
 from .core.errors import IndextrackError as IndextrackError
 from .core.errors import MandateError as MandateError
@@ -23,15 +22,16 @@ from .optimizers.models.definitions import RobustSimilarityModel as RobustSimila
 from .optimizers.models.definitions import SimilarityModel as SimilarityModel
 from .optimizers.paper.solver import PaperGalb as PaperGalb
 from .optimizers.portfolio import Portfolio as Portfolio
-from .optimizing import optimize as optimize
 from .reports.comparison import write_comparison as write_comparison
 from .reports.output import write_result as write_result
 from .reports.tearsheet import tearsheet as tearsheet
-from .strategies.engine import backtest as backtest
+from .strategies.backtest import backtest as backtest
+from .strategies.decisions.rules import Review as Review
 from .strategies.result import Comparison as Comparison
 from .strategies.result import Result as Result
-from .strategies.rules import Review as Review
-from .strategies.tracking import TrackingStrategy as TrackingStrategy
-from .sweeps.run import sweep as sweep
+from .strategies.strategy import TrackingStrategy as TrackingStrategy
+from .studies.compare import compare as compare
+from .studies.optimize import optimize as optimize
+from .studies.sweeps.run import sweep as sweep
 
 __version__: str

@@ -8,7 +8,7 @@ from benchmarks import published
 from benchmarks.tables import table
 from benchmarks.walk_forward import PAPER_WINDOW, market
 from indextrack.optimizers.models.definitions import Model
-from indextrack.optimizing import Optimized
+from indextrack.studies.optimize import Optimized
 
 _METRICS = {"correlation": ".4f", "mad": ".5f", "rmse": ".5f", "std": ".5f", "beta": ".4f"}
 _COLUMNS = [

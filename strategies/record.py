@@ -5,8 +5,8 @@ from datetime import date
 
 import pandas as pd
 
-from indextrack.strategies.account import Order
 from indextrack.strategies.result import TRADE_COLUMNS
+from indextrack.strategies.trading.account import Order
 
 
 class Record:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import indextrack as it
-from indextrack.options import OPTIONS
+from indextrack.options.table import OPTIONS
 from tests.support import run_command
 
 ROOT = Path(__file__).parents[1]

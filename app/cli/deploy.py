@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from indextrack import parsing
 from indextrack.cli import terminal
 from indextrack.cli.wiring import DataArgument, Given, output_folder, with_options
 from indextrack.core.errors import SettingsError
 from indextrack.core.text import parse_date
 from indextrack.core.validation import check_number
-from indextrack.options import DATA, PORTFOLIO, READING, TRADING, names_in
-from indextrack.settings import Settings, anchored
+from indextrack.options import readers as parsing
+from indextrack.options.settings import Settings, anchored
+from indextrack.options.table import DATA, PORTFOLIO, READING, TRADING, names_in
 
 if TYPE_CHECKING:
     from indextrack.strategies.live.ledger import FlowKind
@@ -42,8 +42,8 @@ def init(
     ] = None,
 ) -> None:
     """Open a book, with the options or the config file of a backtest."""
-    from indextrack.broker_files import read_holdings
     from indextrack.strategies.live.book import Book
+    from indextrack.strategies.live.brokers.files import read_holdings
 
     # A backtest's starting cash is not money that lies beside real holdings; only the flag can say that.
     cash = {"cash": given.maps[0].get("cash", 0)} if holdings else {}
@@ -87,9 +87,9 @@ def orders(
     ] = None,
 ) -> None:
     """Say what to trade at the last bar, if anything. Data options default to the book's."""
-    from indextrack.broker_files import write_basket
     from indextrack.cli import statements
     from indextrack.strategies.live.book import Book
+    from indextrack.strategies.live.brokers.files import write_basket
     from indextrack.strategies.live.ordering import advise
 
     check_number(raise_cash or 0, "--raise-cash")
@@ -135,8 +135,8 @@ def fill(
     force: Annotated[bool, typer.Option("--force", help="Record fills that look like mistakes.")] = False,
 ) -> None:
     """Record what was really traded."""
-    from indextrack.broker_files import read_trades
     from indextrack.strategies.live.book import Book
+    from indextrack.strategies.live.brokers.files import read_trades
     from indextrack.strategies.live.fills import fill_as_ordered, record_fills
 
     if as_ordered == (fills is not None):

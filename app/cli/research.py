@@ -9,8 +9,8 @@ import typer
 
 from indextrack.cli import terminal
 from indextrack.cli.wiring import DataArgument, Given, output_folder, with_options
-from indextrack.options import DATA, PORTFOLIO, READING, TRADING, names_in
-from indextrack.settings import Settings, expand
+from indextrack.options.settings import Settings, expand
+from indextrack.options.table import DATA, PORTFOLIO, READING, TRADING, names_in
 
 if TYPE_CHECKING:
     from indextrack.core.markets.market import Market
@@ -62,7 +62,7 @@ def inspect(
 def optimize(given: Given, data: DataArgument) -> None:
     """Form one portfolio. Bars after --as-of give its out-of-sample figures."""
     from indextrack.cli import summaries
-    from indextrack.optimizing import optimize, write_optimized
+    from indextrack.studies.optimize import optimize, write_optimized
 
     settings = Settings(given)
     policy, folder = settings.run().policy, output_folder(settings["out"])
@@ -88,7 +88,7 @@ def backtest(given: Given, data: DataArgument) -> None:
     """Form a portfolio at the first bar with a full window, then follow --rebalance."""
     from indextrack.cli import summaries
     from indextrack.reports.output import summary, write_result
-    from indextrack.strategies.engine import run_backtest
+    from indextrack.strategies.backtest import run_backtest
 
     settings = Settings(given)
     run, folder = settings.run(), output_folder(settings["out"])
@@ -115,7 +115,7 @@ def compare(given: Given, data: DataArgument) -> None:
 def sweep(given: Given, data: DataArgument) -> None:
     """Backtest every combination of comma lists, in parallel. Run it again to resume."""
     from indextrack.cli import summaries
-    from indextrack.sweeps.run import run_sweep
+    from indextrack.studies.sweeps.run import run_sweep
 
     grid = names_in(DATA, PORTFOLIO, TRADING, READING)
     settings = Settings({name: value for name, value in given.items() if name not in grid})
@@ -139,8 +139,8 @@ def sweep(given: Given, data: DataArgument) -> None:
 
 def _compare(given: Given, load: Callable[[Settings], "Market"]) -> None:
     from indextrack.cli import summaries
-    from indextrack.comparing import compare_runs
     from indextrack.reports.comparison import comparison_summary, write_comparison
+    from indextrack.studies.compare import compare_runs
 
     _, grid = expand(given, ("model", "rebalance"))
     settings = grid[0]

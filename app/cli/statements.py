@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from indextrack.cli.terminal import money, percent, quantity, say, show_table
-from indextrack.strategies.account import Order
 from indextrack.strategies.live.ordering import Advice
 from indextrack.strategies.live.status import Status
+from indextrack.strategies.trading.account import Order
 
 _TRACKING = ("tracking_error", "tracking_difference", "total_return", "index_return", "worst_gap", "costs")
 

@@ -14,8 +14,8 @@ from indextrack.reports.output import final_holdings
 from indextrack.strategies.result import Comparison, Result
 
 if TYPE_CHECKING:
-    from indextrack.optimizing import Optimized
-    from indextrack.sweeps.run import Swept
+    from indextrack.studies.optimize import Optimized
+    from indextrack.studies.sweeps.run import Swept
 
 _SWEEP_ROWS_SHOWN = 12
 

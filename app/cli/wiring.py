@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from indextrack.core.errors import SettingsError
-from indextrack.options import OPTIONS, OUTPUT, Option
-from indextrack.settings import read_config
+from indextrack.options.settings import read_config
+from indextrack.options.table import OPTIONS, OUTPUT, Option
 
 # The flags first, then the config file, then the command's own defaults.
 Given = ChainMap[str, Any]

@@ -5,10 +5,10 @@ from dataclasses import replace
 from datetime import date
 
 from indextrack.core.markets.history import History
+from indextrack.strategies.decisions.tracker import State
+from indextrack.strategies.decisions.work import Work
 from indextrack.strategies.live.book import Book, Ticket
 from indextrack.strategies.live.ledger import Ledger
-from indextrack.strategies.tracker import State
-from indextrack.strategies.work import Work
 
 
 def reserve(book: Book, amount: float | None = None) -> float:

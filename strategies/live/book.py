@@ -11,12 +11,12 @@ from typing import Any
 
 from indextrack.core.metrics import Metrics
 from indextrack.optimizers.portfolio import Portfolio
-from indextrack.strategies.account import Order
+from indextrack.strategies.decisions.tracker import State
+from indextrack.strategies.decisions.work import Work
 from indextrack.strategies.live.database import creating, transaction
 from indextrack.strategies.live.ledger import Fill, Flow, Ledger, Split
 from indextrack.strategies.result import Decision
-from indextrack.strategies.tracker import State
-from indextrack.strategies.work import Work
+from indextrack.strategies.trading.account import Order
 
 _ORDER = "asset, shares, price, fee, close, kind"
 _IN_FORCE = "JOIN entries ON entries.id = entry WHERE NOT undone"

@@ -5,9 +5,9 @@ from datetime import date
 
 from indextrack.core.errors import TradingError
 from indextrack.core.text import listing
-from indextrack.strategies.account import HALF_A_CENT
 from indextrack.strategies.live.book import Book
 from indextrack.strategies.live.ledger import Flow, FlowKind, Ledger, Split
+from indextrack.strategies.trading.account import HALF_A_CENT
 
 
 def record_cash(

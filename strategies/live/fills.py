@@ -8,11 +8,11 @@ from datetime import date
 
 from indextrack.core.errors import TradingError
 from indextrack.core.text import listing
-from indextrack.strategies.account import HALF_A_CENT, Order
 from indextrack.strategies.live.book import Book, Ticket
 from indextrack.strategies.live.entries import checked_day, checked_ledger
 from indextrack.strategies.live.ledger import Fill, Ledger
 from indextrack.strategies.live.valuation import Valuer
+from indextrack.strategies.trading.account import HALF_A_CENT, Order
 
 # Prices move between the order and the fill. Beyond these, a slip of the keyboard is more likely.
 _LARGEST_OVERDRAFT, _LARGEST_PRICE_RATIO = 0.02, 1.4

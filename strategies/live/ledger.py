@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from indextrack.strategies.account import Account, Order
+from indextrack.strategies.trading.account import Account, Order
 
 FlowKind = Literal["opening", "deposit", "withdrawal", "dividend"]
 

@@ -11,16 +11,16 @@ import numpy as np
 from indextrack.core.errors import TradingError
 from indextrack.core.markets.history import History
 from indextrack.core.markets.market import Market
-from indextrack.strategies.account import HALF_A_CENT, Account, Order
-from indextrack.strategies.costs import Costs
+from indextrack.strategies.decisions.policy import Policy
+from indextrack.strategies.decisions.rules import outlook
+from indextrack.strategies.decisions.tracker import State, Tracker
 from indextrack.strategies.live.backlog import drop_taken_over, reserve, work_left
 from indextrack.strategies.live.book import Book, Ticket
 from indextrack.strategies.live.doubts import PriceCheck
 from indextrack.strategies.live.freshness import check_freshness, check_tradable_age
 from indextrack.strategies.live.prices import Prices, unrecorded_dividends
-from indextrack.strategies.policy import Policy
-from indextrack.strategies.rules import outlook
-from indextrack.strategies.tracker import State, Tracker
+from indextrack.strategies.trading.account import HALF_A_CENT, Account, Order
+from indextrack.strategies.trading.costs import Costs
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from datetime import date
 
-from indextrack.strategies.account import Order
-from indextrack.strategies.engine import Run
+from indextrack.strategies.backtest import Run
+from indextrack.strategies.decisions.rules import outlook, rule_name
 from indextrack.strategies.live.book import Book
 from indextrack.strategies.live.prices import unrecorded_dividends
 from indextrack.strategies.live.valuation import Valuer, track_record
 from indextrack.strategies.result import Result
-from indextrack.strategies.rules import outlook, rule_name
+from indextrack.strategies.trading.account import Order
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,11 +6,11 @@ from collections import defaultdict
 from datetime import date
 from typing import Any
 
-from indextrack.strategies.account import HALF_A_CENT, Account
 from indextrack.strategies.live.book import Book
 from indextrack.strategies.live.ledger import Ledger
 from indextrack.strategies.record import Record, trades_table
 from indextrack.strategies.result import Result
+from indextrack.strategies.trading.account import HALF_A_CENT, Account
 
 
 class Valuer:

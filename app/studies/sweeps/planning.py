@@ -7,10 +7,10 @@ from datetime import date
 
 from indextrack.core.errors import DataError, MandateError, SettingsError
 from indextrack.core.markets.market import Market
-from indextrack.options import DATA, READING
-from indextrack.settings import Settings
-from indextrack.strategies.engine import Run, first_bar
-from indextrack.sweeps.cells import Cell, Row, code_version, failure
+from indextrack.options.settings import Settings
+from indextrack.options.table import DATA, READING
+from indextrack.strategies.backtest import Run, first_bar
+from indextrack.studies.sweeps.cells import Cell, Row, code_version, failure
 
 
 def plan_cells(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from indextrack import parsing as read
+from indextrack.options import readers as read
 
 DATA, READING, PORTFOLIO, TRADING, OUTPUT = "Data", "Reading files", "Portfolio", "Trading", "Output"
 

@@ -12,9 +12,9 @@ from indextrack.core.markets.market import Market
 from indextrack.core.metrics import tracking_metrics
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
-from indextrack.strategies.engine import Run, first_bar, run_backtest
-from indextrack.strategies.formation import Solves
-from indextrack.strategies.policy import Policy
+from indextrack.strategies.backtest import Run, first_bar, run_backtest
+from indextrack.strategies.decisions.formation import Solves
+from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.result import Result
 
 _LONGEST_YEARS = 5

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from indextrack.core.markets.history import History
-from indextrack.strategies.account import Account, Order
-from indextrack.strategies.costs import Tariff
-from indextrack.strategies.policy import Policy
-from indextrack.strategies.sizing import Sizer
+from indextrack.strategies.decisions.policy import Policy
+from indextrack.strategies.trading.account import Account, Order
+from indextrack.strategies.trading.costs import Tariff
+from indextrack.strategies.trading.sizing import Sizer
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ import backtrader as bt
 
 from indextrack.core.errors import SettingsError, TradingError
 from indextrack.core.markets.history import History
-from indextrack.strategies.account import Account, Order
-from indextrack.strategies.costs import Costs
+from indextrack.strategies.trading.account import Account, Order
+from indextrack.strategies.trading.costs import Costs
 
 
 class Quotes(Protocol):

@@ -14,13 +14,13 @@ from indextrack.core.validation import check_number
 from indextrack.feeds.cerebro.market_feed import MarketFeed
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
-from indextrack.strategies.broker_desk import Commission
-from indextrack.strategies.costs import Costs
-from indextrack.strategies.formation import Solves
-from indextrack.strategies.policy import Policy, PolicyOptions
+from indextrack.strategies.decisions.formation import Solves
+from indextrack.strategies.decisions.policy import Policy, PolicyOptions
+from indextrack.strategies.decisions.rules import Rule
 from indextrack.strategies.result import Result
-from indextrack.strategies.rules import Rule
-from indextrack.strategies.tracking import TrackingStrategy
+from indextrack.strategies.strategy import TrackingStrategy
+from indextrack.strategies.trading.broker_desk import Commission
+from indextrack.strategies.trading.costs import Costs
 
 
 class BacktestOptions(PolicyOptions, total=False):

@@ -14,7 +14,7 @@ from indextrack.core.text import listing
 from indextrack.optimizers.mandates.mandate import Mandate, weight_range
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.optimizers.solve import solve, solve_key
-from indextrack.strategies.policy import Policy
+from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.result import Decision
 
 # The broker and the live book add up the same holdings in different orders. Cutting off the last

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from indextrack.strategies.account import Account, Order
-from indextrack.strategies.costs import Tariff
+from indextrack.strategies.trading.account import Account, Order
+from indextrack.strategies.trading.costs import Tariff
 
 # Kept back, as a share of the value, so that rounding never leaves the last purchase short of cash.
 _MARGIN = 1e-12

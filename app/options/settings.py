@@ -9,13 +9,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from indextrack import parsing
 from indextrack.core.errors import SettingsError
-from indextrack.options import DATA, OPTIONS, READING, TRADING, Option, names_in
+from indextrack.options import readers as parsing
+from indextrack.options.table import DATA, OPTIONS, READING, TRADING, Option, names_in
 
 if TYPE_CHECKING:
     from indextrack.core.markets.market import Market
-    from indextrack.strategies.engine import Run
+    from indextrack.strategies.backtest import Run
 
 
 class Settings:
@@ -41,7 +41,7 @@ class Settings:
         from indextrack.optimizers.catalogue import build_optimizer
         from indextrack.optimizers.mandates.mandate import Mandate
         from indextrack.optimizers.models.definitions import RobustModel
-        from indextrack.strategies.engine import Run
+        from indextrack.strategies.backtest import Run
 
         RobustModel(self["gamma"])  # a meaningless gamma is a mistake even where the model has none
         limits = {field.name: self[field.name] for field in fields(Mandate)}

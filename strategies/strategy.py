@@ -13,13 +13,13 @@ from indextrack.feeds.cerebro.market_feed import MarketFeed
 from indextrack.feeds.cerebro.user_feeds import FeedQuotes
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
-from indextrack.strategies.broker_desk import BrokerDesk, Quotes
-from indextrack.strategies.formation import Solves
-from indextrack.strategies.policy import Policy, PolicyOptions
+from indextrack.strategies.decisions.formation import Solves
+from indextrack.strategies.decisions.policy import Policy, PolicyOptions
+from indextrack.strategies.decisions.rules import Rule, rule_name
+from indextrack.strategies.decisions.tracker import Tracker
 from indextrack.strategies.record import Record, trades_table
 from indextrack.strategies.result import Result
-from indextrack.strategies.rules import Rule, rule_name
-from indextrack.strategies.tracker import Tracker
+from indextrack.strategies.trading.broker_desk import BrokerDesk, Quotes
 
 
 class TrackingStrategy(bt.Strategy):

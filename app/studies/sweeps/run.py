@@ -12,14 +12,14 @@ from indextrack.core.errors import IndextrackError, SettingsError
 from indextrack.core.markets.market import Market
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
-from indextrack.options import DATA, OPTIONS, PORTFOLIO, READING, TRADING, names_in
+from indextrack.options.settings import Settings, expand, find_option
+from indextrack.options.table import DATA, OPTIONS, PORTFOLIO, READING, TRADING, names_in
 from indextrack.reports.sweep import write_sweep
-from indextrack.settings import Settings, expand, find_option
-from indextrack.strategies.formation import Solves
-from indextrack.sweeps.cells import COLUMNS, Cell, Row, Workshop, failure, run_cells
-from indextrack.sweeps.cluster import run_on_cluster
-from indextrack.sweeps.planning import plan_cells
-from indextrack.sweeps.store import CellStore
+from indextrack.strategies.decisions.formation import Solves
+from indextrack.studies.sweeps.cells import COLUMNS, Cell, Row, Workshop, failure, run_cells
+from indextrack.studies.sweeps.cluster import run_on_cluster
+from indextrack.studies.sweeps.planning import plan_cells
+from indextrack.studies.sweeps.store import CellStore
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.app.deploy.conftest import POLICY
+from tests.strategies.live.conftest import POLICY
 from tests.support import WINDOW, assert_same_trades, run_command, toy_frame, with_gaps
 
 COSTS = ("--fixed-fee", 2, "--slippage-bps", 5)

@@ -11,8 +11,8 @@ from typing import Any
 from indextrack.core.errors import IndextrackError, SettingsError
 from indextrack.core.markets.market import Market
 from indextrack.reports.output import PAPER_METRICS
-from indextrack.strategies.engine import Run, run_backtest
-from indextrack.strategies.formation import Solves
+from indextrack.strategies.backtest import Run, run_backtest
+from indextrack.strategies.decisions.formation import Solves
 
 Row = dict[str, Any]
 
@@ -55,7 +55,7 @@ def failure(error: BaseException) -> Row:
 def code_version() -> str:
     """A hash of the source that computes results: a version number can stay the same across a fix."""
     digest = hashlib.sha256()
-    for package in ("core", "feeds", "optimizers", "strategies", "sweeps"):
+    for package in ("core", "feeds", "optimizers", "strategies", "studies"):
         folder = Path(import_module(f"indextrack.{package}").__path__[0])
         for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_text(encoding="utf-8").encode())

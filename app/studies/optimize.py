@@ -17,8 +17,8 @@ from indextrack.core.text import parse_date
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.reports.output import to_json
-from indextrack.strategies.formation import Solves, form
-from indextrack.strategies.policy import Policy
+from indextrack.strategies.decisions.formation import Solves, form
+from indextrack.strategies.decisions.policy import Policy
 
 _REPORTED = ("weights", "objective", "psi", "psi_proved", "status", "bound", "gap", "seconds")
 

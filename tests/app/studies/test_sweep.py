@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import indextrack as it
-from indextrack.sweeps import cells, planning
+from indextrack.studies.sweeps import cells, planning
 from tests.support import WINDOW, market_of, quick_backtest, toy_frame
 
 GRID = ("--model", "mad", "--window", WINDOW, "-k", "2,3", "--cost-bps", "0,50", "--jobs", 1, "--no-report")

@@ -8,13 +8,13 @@ from typing import Protocol
 from indextrack.core.markets.history import History
 from indextrack.core.text import listing
 from indextrack.optimizers.mandates.mandate import minds_turnover, weight_range
-from indextrack.strategies.account import Account, Order
-from indextrack.strategies.costs import Tariff
-from indextrack.strategies.formation import Solves, form
-from indextrack.strategies.policy import Policy
+from indextrack.strategies.decisions.formation import Solves, form
+from indextrack.strategies.decisions.policy import Policy
+from indextrack.strategies.decisions.rules import Review
+from indextrack.strategies.decisions.work import Work, orders_for
 from indextrack.strategies.result import Decision
-from indextrack.strategies.rules import Review
-from indextrack.strategies.work import Work, orders_for
+from indextrack.strategies.trading.account import Account, Order
+from indextrack.strategies.trading.costs import Tariff
 
 _FAR_OFF = 0.02
 

@@ -10,11 +10,11 @@ from indextrack.core.progress import report_progress
 from indextrack.core.validation import check_count
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
-from indextrack.strategies.engine import BacktestOptions, Run, run_backtest
-from indextrack.strategies.formation import Solves
+from indextrack.strategies.backtest import BacktestOptions, Run, run_backtest
+from indextrack.strategies.decisions.formation import Solves
+from indextrack.strategies.decisions.rules import Rule, rule_name
 from indextrack.strategies.result import Comparison
-from indextrack.strategies.rules import Rule, rule_name
-from indextrack.study import plan_study, run_study
+from indextrack.studies.rolling import plan_study, run_study
 
 
 def compare(

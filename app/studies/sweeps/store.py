@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from indextrack.core.files import write_atomically
-from indextrack.sweeps.cells import Cell, Row
+from indextrack.studies.sweeps.cells import Cell, Row
 
 FORMAT_VERSION = 1
 

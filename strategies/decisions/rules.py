@@ -12,7 +12,7 @@ from indextrack.core.errors import SettingsError
 from indextrack.core.markets.history import History
 from indextrack.core.metrics import level_metrics
 from indextrack.core.text import parse_fraction
-from indextrack.strategies.account import Account
+from indextrack.strategies.trading.account import Account
 
 _PERIODS = {"monthly": ("month", 1), "quarterly": ("quarter", 3), "yearly": ("year", 12)}
 _RESTORE = ":restore"

@@ -14,7 +14,7 @@ from indextrack.optimizers.galb.solver import Galb
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.optimizers.solve import check_optimizer
-from indextrack.strategies.rules import Rule, as_rule, rule_name
+from indextrack.strategies.decisions.rules import Rule, as_rule, rule_name
 
 
 class PolicyOptions(TypedDict, total=False):

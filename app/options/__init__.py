@@ -1,0 +1,1 @@
+"""One table of options for flags, config files, sweeps and books."""

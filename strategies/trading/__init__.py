@@ -1,0 +1,1 @@
+"""How much to trade, what it costs, and filling it in Backtrader."""
