@@ -22,8 +22,8 @@ from .optimizers.models.definitions import RobustSimilarityModel as RobustSimila
 from .optimizers.models.definitions import SimilarityModel as SimilarityModel
 from .optimizers.paper.solver import PaperGalb as PaperGalb
 from .optimizers.portfolio import Portfolio as Portfolio
-from .reports.comparison import write_comparison as write_comparison
-from .reports.output import write_result as write_result
+from .reports.comparison_folder import write_comparison as write_comparison
+from .reports.result_folder import write_result as write_result
 from .reports.tearsheet import tearsheet as tearsheet
 from .strategies.backtest import backtest as backtest
 from .strategies.decisions.rules import Review as Review

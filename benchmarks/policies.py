@@ -8,7 +8,7 @@ from pathlib import Path
 import indextrack as it
 from benchmarks import walk_forward
 from benchmarks.tables import geometric_mean, table
-from indextrack.reports.comparison import comparison_summary
+from indextrack.reports.comparison_folder import comparison_summary
 
 _RULES = ("never", "yearly", "quarterly")
 _TURNOVER_CAP = 0.1

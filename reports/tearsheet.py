@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from indextrack.core.files import write_atomically
-from indextrack.reports import performance, run_charts
-from indextrack.reports.charts import Style, index_style
-from indextrack.reports.output import final_holdings, first_fit
-from indextrack.reports.pages import render
-from indextrack.reports.performance import Record
+from indextrack.reports.charts import runs as run_charts
+from indextrack.reports.charts.geometry import Style, index_style
+from indextrack.reports.files.summary import final_holdings, first_fit
+from indextrack.reports.pages.quantstats import statistics
+from indextrack.reports.pages.quantstats.statistics import Record
+from indextrack.reports.pages.rendering import render
 from indextrack.strategies.result import Result
 
 
@@ -22,16 +23,16 @@ def quantstats_part(record: Record) -> dict[str, Any]:
     """The slow part of the page. What goes in and comes out is small, so a worker process can do it."""
     if record.obstacle:
         return {"obstacle": record.obstacle}
-    from indextrack.reports.performance_charts import as_svg, draw
-    from indextrack.reports.quantstats_guard import quantstats
+    from indextrack.reports.pages.quantstats.guard import quantstats
+    from indextrack.reports.pages.quantstats.plots import as_svg, draw
 
     with quantstats() as library:
         return {
             "obstacle": None,
-            "metrics": performance.metric_groups(library.stats, record),
-            "years": performance.calendar_years(library.stats, record),
-            "months": performance.calendar_months(library.stats, record),
-            "drawdowns": performance.worst_drawdowns(library.stats, record),
+            "metrics": statistics.metric_groups(library.stats, record),
+            "years": statistics.calendar_years(library.stats, record),
+            "months": statistics.calendar_months(library.stats, record),
+            "drawdowns": statistics.worst_drawdowns(library.stats, record),
             "charts": [(chart.title, as_svg(chart)) for chart in draw(library.plots, record)],
         }
 

@@ -11,7 +11,7 @@ from indextrack.cli.wiring import DataArgument, Given, output_folder, with_optio
 from indextrack.core.errors import SettingsError
 from indextrack.core.text import parse_date
 from indextrack.core.validation import check_number
-from indextrack.options import readers as parsing
+from indextrack.options import readers
 from indextrack.options.settings import Settings, anchored
 from indextrack.options.table import DATA, PORTFOLIO, READING, TRADING, names_in
 
@@ -96,7 +96,7 @@ def orders(
     with Book.open(book, writing=False) as opened:
         settings = Settings({**opened.settings(), **given})
     run, basket = settings.run(), output_folder(settings["out"]) / f"{book.stem}-orders.csv"
-    accepted = parsing.names(accept or (), "--accept")
+    accepted = readers.names(accept or (), "--accept")
     # If this run stops, an earlier basket must not be there to be imported as today's.
     basket.unlink(missing_ok=True)
     with terminal.working():
@@ -165,7 +165,7 @@ def status(
 ) -> None:
     """Show holdings, drift, tracking so far and the next formation."""
     from indextrack.cli import statements
-    from indextrack.reports.output import write_result
+    from indextrack.reports.result_folder import write_result
     from indextrack.strategies.live.book import Book
     from indextrack.strategies.live.status import status
 
@@ -220,7 +220,7 @@ def split(
     from indextrack.strategies.live.entries import record_split
     from indextrack.strategies.live.ledger import Split
 
-    event = Split(parse_date(day, "--date"), asset, parsing.ratio(ratio, "The ratio"))
+    event = Split(parse_date(day, "--date"), asset, readers.ratio(ratio, "The ratio"))
     with Book.open(book) as opened:
         description = record_split(opened, event, date.today())
     terminal.say(f"Recorded {description}.")
@@ -254,7 +254,7 @@ def _record_cash(
     from indextrack.strategies.live.book import Book
     from indextrack.strategies.live.entries import record_cash
 
-    money, when = parsing.number(amount, "The amount"), parse_date(day, "--date") if day else None
+    money, when = readers.number(amount, "The amount"), parse_date(day, "--date") if day else None
     with Book.open(book) as opened:
         description = record_cash(opened, kind, money, when, date.today(), asset)
         cash = opened.ledger().account().cash

@@ -87,7 +87,8 @@ def optimize(given: Given, data: DataArgument) -> None:
 def backtest(given: Given, data: DataArgument) -> None:
     """Form a portfolio at the first bar with a full window, then follow --rebalance."""
     from indextrack.cli import summaries
-    from indextrack.reports.output import summary, write_result
+    from indextrack.reports.files.summary import summary
+    from indextrack.reports.result_folder import write_result
     from indextrack.strategies.backtest import run_backtest
 
     settings = Settings(given)
@@ -139,7 +140,7 @@ def sweep(given: Given, data: DataArgument) -> None:
 
 def _compare(given: Given, load: Callable[[Settings], "Market"]) -> None:
     from indextrack.cli import summaries
-    from indextrack.reports.comparison import comparison_summary, write_comparison
+    from indextrack.reports.comparison_folder import comparison_summary, write_comparison
     from indextrack.studies.compare import compare_runs
 
     _, grid = expand(given, ("model", "rebalance"))

@@ -10,7 +10,7 @@ from indextrack.cli.terminal import figure, money, percent, say, show_table
 from indextrack.core.markets.frequency import frequency_name
 from indextrack.core.markets.market import Market
 from indextrack.core.text import listing
-from indextrack.reports.output import final_holdings
+from indextrack.reports.files.summary import final_holdings
 from indextrack.strategies.result import Comparison, Result
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def show_result(result: Result) -> None:
 
 
 def show_comparison(comparison: Comparison) -> None:
-    from indextrack.reports.comparison import verdict
+    from indextrack.reports.comparison_folder import verdict
 
     say(_period(comparison.results[0]))
     rows = [

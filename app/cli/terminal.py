@@ -29,7 +29,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def show_json(document: Any) -> None:
-    from indextrack.reports.output import to_json
+    from indextrack.reports.files.encoding import to_json
 
     print(to_json(document).rstrip("\n"))
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from indextrack.core.errors import SettingsError
-from indextrack.options import readers as parsing
+from indextrack.options import readers
 from indextrack.options.table import DATA, OPTIONS, READING, TRADING, Option, names_in
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Settings:
         chosen = {name: value for name, value in self.section(DATA, READING).items() if value}
         chosen.pop("index", None)
         return {
-            name: Path(v).name if OPTIONS[name].reader is parsing.location else v
+            name: Path(v).name if OPTIONS[name].reader is readers.location else v
             for name, v in chosen.items()
         }
 
@@ -79,7 +79,7 @@ def read_config(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise SettingsError(f"{path} is not TOML in UTF-8: {error}. Text such as 50% needs quotes.") from None
     if "no_report" in table or "no-report" in table:
-        table["report"] = not parsing.switch(
+        table["report"] = not readers.switch(
             table.pop("no_report", table.pop("no-report", None)), "no-report"
         )
     values: dict[str, Any] = {}
@@ -93,7 +93,7 @@ def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """`values`, with the names of files in `folder` made to work from anywhere."""
 
     def anchor(name: str, value: Any) -> Any:
-        names_file = OPTIONS[name].reader is parsing.location and isinstance(value, str) and value
+        names_file = OPTIONS[name].reader is readers.location and isinstance(value, str) and value
         return str((folder / value).resolve()) if names_file and (folder / value).is_file() else value
 
     return {name: anchor(name, value) for name, value in values.items()}
@@ -114,9 +114,9 @@ def expand(given: Mapping[str, Any], listable: Collection[str]) -> tuple[list[st
 
 def _choices(option: Option, value: Any) -> list[Any]:
     if isinstance(value, str):
-        if option.reader in (parsing.number, parsing.count) and re.search(r"\d,0\d\d(?!\d)", value):
+        if option.reader in (readers.number, readers.count) and re.search(r"\d,0\d\d(?!\d)", value):
             raise SettingsError(f"{option.flag} is {value!r}: commas separate values here, not thousands.")
-        is_file = option.reader is parsing.location and Path(value).is_file()
+        is_file = option.reader is readers.location and Path(value).is_file()
         value = (
             [value] if is_file or option.name == "decimal" else [part.strip() for part in value.split(",")]
         )

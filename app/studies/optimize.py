@@ -16,7 +16,7 @@ from indextrack.core.metrics import Metrics, level_metrics, simple_returns, trac
 from indextrack.core.text import parse_date
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
-from indextrack.reports.output import to_json
+from indextrack.reports.files.encoding import to_json
 from indextrack.strategies.decisions.formation import Solves, form
 from indextrack.strategies.decisions.policy import Policy
 

@@ -12,7 +12,7 @@ import pandas as pd
 from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.dates import Stamps, looks_like_date, parse_stamps
 from indextrack.feeds.parsing.grid import Block, Cell, Grid, Row, cell_text
 from indextrack.feeds.parsing.heading import Heading
@@ -99,9 +99,11 @@ def read_body(
     for rows, values, columns in parsed():
         for column, label in texts.items():
             label.extend(columns[column], rows)
-            limits.check_limit(grid.name, len(label.first_rows), limits.MAX_STAMPS, "dates or names")
+            size_limits.check_limit(
+                grid.name, len(label.first_rows), size_limits.MAX_STAMPS, "dates or names"
+            )
         count += values.size
-        limits.check_limit(grid.name, count, 2 * limits.MAX_PRICES, "numbers")
+        size_limits.check_limit(grid.name, count, 2 * size_limits.MAX_PRICES, "numbers")
         blocks.append(values)
     values = np.concatenate(blocks)
     for position, (row, cell) in first_text.items():

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.read_options import ReadOptions
 
 _CHUNK = 2**20
@@ -46,7 +46,7 @@ def existing_file(path: str | Path) -> Path:
         raise DataError(f"{path} cannot be opened ({error}). Check the path.") from None
     if not size:
         raise DataError(f"{file.name} is empty. Export or download it again.")
-    limits.check_limit(file.name, size, limits.MAX_BYTES, "bytes")
+    size_limits.check_limit(file.name, size, size_limits.MAX_BYTES, "bytes")
     return file
 
 
@@ -74,7 +74,7 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes]:
     members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
     if len(members) != 1:
         raise DataError(f"{path.name} holds {len(members)} files. Unpack it and give the folder.")
-    limits.check_unpacked(path.name, members[0].file_size, path.stat().st_size)
+    size_limits.check_unpacked(path.name, members[0].file_size, path.stat().st_size)
     try:
         return archive.open(members[0])
     except RuntimeError:
@@ -137,11 +137,11 @@ def _foreign_words(path: Path) -> bytes:
         rest = b""
         while chunk := file.read(_CHUNK):
             size += len(chunk)
-            limits.check_unpacked(path.name, size, packed)
+            size_limits.check_unpacked(path.name, size, packed)
             chunk = rest + chunk
             end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + 1
             rest = chunk[end:]
-            limits.check_limit(path.name, len(rest), limits.MAX_LINE_BYTES, "bytes in a line")
+            size_limits.check_limit(path.name, len(rest), size_limits.MAX_LINE_BYTES, "bytes in a line")
             if len(words) < 1000:
                 words |= _not_ascii(chunk[:end])
     return b" ".join(words | _not_ascii(rest))[:100_000].rsplit(b" ", len(words) >= 1000)[0]

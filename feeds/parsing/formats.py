@@ -12,7 +12,7 @@ from typing import IO
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.content import (
     NotATableError,
     detect_encoding,
@@ -56,10 +56,12 @@ def _parquet_grid(path: Path) -> Grid:
     try:
         with parquet.ParquetFile(path) as file:
             about = file.metadata
-            limits.check_limit(path.name, about.num_columns, limits.MAX_COLUMNS, "columns")
-            limits.check_limit(path.name, about.num_rows * about.num_columns, limits.MAX_BYTES // 8, "cells")
+            size_limits.check_limit(path.name, about.num_columns, size_limits.MAX_COLUMNS, "columns")
+            size_limits.check_limit(
+                path.name, about.num_rows * about.num_columns, size_limits.MAX_BYTES // 8, "cells"
+            )
             size = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
-            limits.check_limit(path.name, size, limits.MAX_BYTES, "bytes")
+            size_limits.check_limit(path.name, size, size_limits.MAX_BYTES, "bytes")
             return frame_grid(file.read().to_pandas(), path.name)
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         raise DataError(f"{path.name} is a damaged Parquet file ({error}). Export it again.") from None

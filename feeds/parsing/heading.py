@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from indextrack.core.errors import DataError
-from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.content import NotATableError
 from indextrack.feeds.parsing.dates import looks_like_date
 from indextrack.feeds.parsing.grid import Grid, Row, cell_text
@@ -40,7 +40,9 @@ class Heading:
 
 
 def find_heading(grid: Grid) -> Heading:
-    limits.check_limit(grid.name, max(map(len, grid.head(3)), default=0), limits.MAX_COLUMNS, "columns")
+    size_limits.check_limit(
+        grid.name, max(map(len, grid.head(3)), default=0), size_limits.MAX_COLUMNS, "columns"
+    )
     rows = grid.head(_SAMPLE_ROWS)
     column, named_at, first = _first_date(grid, rows)
     above = {n: [clean_name(cell) for cell in row] for n, row in enumerate(rows[:first])}

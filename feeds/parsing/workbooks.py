@@ -8,7 +8,7 @@ from typing import Any
 
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.text import listing
-from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.content import opened
 from indextrack.feeds.parsing.dates import looks_like_date
 from indextrack.feeds.parsing.grid import Grid, Row, as_cell, cell_text
@@ -37,8 +37,8 @@ def workbook_grid(path: Path, options: ReadOptions) -> Grid:
 
 def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
     size = sum(member.file_size for member in archive.infolist())
-    limits.check_limit(path.name, size, limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
-    limits.check_unpacked(path.name, size, path.stat().st_size)
+    size_limits.check_limit(path.name, size, size_limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
+    size_limits.check_unpacked(path.name, size, path.stat().st_size)
     # A sheet is held as a full rectangle, so one stray cell far away costs as much as a full sheet.
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
@@ -47,7 +47,7 @@ def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
             if corner:
                 columns = sum((letter - 64) * 26**n for n, letter in enumerate(reversed(corner[1])))
                 cells = columns * int(corner[2])
-                limits.check_limit(path.name, cells, limits.MAX_WORKBOOK_CELLS, "cells in a sheet")
+                size_limits.check_limit(path.name, cells, size_limits.MAX_WORKBOOK_CELLS, "cells in a sheet")
 
 
 def _chosen_sheet(name: str, book: Any, options: ReadOptions) -> list[Row]:

@@ -10,7 +10,7 @@ import pandas as pd
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.progress import report_progress
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.content import NotATableError
 from indextrack.feeds.parsing.formats import open_grid
 from indextrack.feeds.parsing.grid import frame_grid
@@ -78,7 +78,7 @@ def _read_folder(folder: Path, options: ReadOptions, findings: Findings) -> Sour
     except OSError as error:
         raise DataError(f"The folder {folder.name} cannot be listed ({error}). Check its rights.") from None
     files = [path for path in entries if path.is_file() and path.suffix.lower() in _TABLE_SUFFIXES.split()]
-    limits.check_limit(folder.name, len(files), limits.MAX_ASSETS, "files")
+    size_limits.check_limit(folder.name, len(files), size_limits.MAX_ASSETS, "files")
     skipped = sorted({path.name for path in entries} - {path.name for path in files})
     tables, prices, task = [], 0, f"Reading {folder.name}"
     try:
@@ -90,7 +90,7 @@ def _read_folder(folder: Path, options: ReadOptions, findings: Findings) -> Sour
                 skipped.append(path.name)
                 continue
             prices += tables[-1].prices.size
-            limits.check_limit(folder.name, prices, limits.MAX_PRICES, "prices")
+            size_limits.check_limit(folder.name, prices, size_limits.MAX_PRICES, "prices")
     finally:
         report_progress(task, len(files), len(files))
     if not tables:

@@ -11,10 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from indextrack.reports import tearsheet as module
-from indextrack.reports.output import write_result
-from indextrack.reports.performance import Record
-from indextrack.reports.performance_charts import draw
-from indextrack.reports.quantstats_guard import quantstats
+from indextrack.reports.pages.quantstats.guard import quantstats
+from indextrack.reports.pages.quantstats.plots import draw
+from indextrack.reports.pages.quantstats.statistics import Record
+from indextrack.reports.result_folder import write_result
 from indextrack.reports.tearsheet import render_tearsheet, tearsheet
 from tests.reports.ledger import CASH, make_result, with_returns
 from tests.reports.reading import rows_of, shown, text_of

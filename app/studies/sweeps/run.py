@@ -14,7 +14,7 @@ from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
 from indextrack.options.settings import Settings, expand, find_option
 from indextrack.options.table import DATA, OPTIONS, PORTFOLIO, READING, TRADING, names_in
-from indextrack.reports.sweep import write_sweep
+from indextrack.reports.sweep_folder import write_sweep
 from indextrack.strategies.decisions.formation import Solves
 from indextrack.studies.sweeps.cells import COLUMNS, Cell, Row, Workshop, failure, run_cells
 from indextrack.studies.sweeps.cluster import run_on_cluster

@@ -16,7 +16,7 @@ from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS, Field, field_of,
 from indextrack.feeds.prices.quotes import Dividends, Quotes
 from indextrack.feeds.prices.repeats import join_columns
 from indextrack.feeds.read_options import ReadOptions
-from indextrack.feeds.sources.yahoo import client as yahoo_client
+from indextrack.feeds.sources.yahoo import client
 from indextrack.feeds.sources.yahoo.cache import COLUMNS, Download, read_cached, write_cached
 from indextrack.feeds.sources.yahoo.client import SymbolFailedError, YahooUnreachableError
 
@@ -127,10 +127,10 @@ def _up_to_date(symbol: str, options: ReadOptions) -> Download:
     fresh = None
     if cached is not None and cached.start <= start:
         complete = options.end is not None and options.end <= cached.through
-        if complete or yahoo_client.now() - cached.fetched < _FRESH_FOR:
+        if complete or client.now() - cached.fetched < _FRESH_FOR:
             return cached
         fresh, start = _extended(symbol, cached, options), cached.start
-    fresh = fresh or yahoo_client.download(symbol, start, options.session)
+    fresh = fresh or client.download(symbol, start, options.session)
     try:
         write_cached(symbol, fresh)
     except OSError as error:
@@ -143,7 +143,7 @@ def _up_to_date(symbol: str, options: ReadOptions) -> Download:
 def _extended(symbol: str, cached: Download, options: ReadOptions) -> Download | None:
     """`cached` with the days since. None if a dividend or a split has moved the days that both have."""
     overlap = cached.bars.iloc[-_OVERLAP_BARS:]
-    recent = yahoo_client.download(symbol, overlap.index[0], options.session)
+    recent = client.download(symbol, overlap.index[0], options.session)
     again = recent.bars.reindex(overlap.index)
     # Yahoo's prices have seven digits, of which the last varies between replies.
     if recent.currency != cached.currency or not np.allclose(again, overlap, rtol=1e-6, atol=0):

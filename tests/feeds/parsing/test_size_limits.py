@@ -6,7 +6,7 @@ import pytest
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.inspection import inspect
-from indextrack.feeds.parsing import size_limits as limits
+from indextrack.feeds.parsing import size_limits
 from tests.feeds.samples import long_form, market, write
 
 
@@ -18,7 +18,7 @@ def wide(assets):
 def test_ten_thousand_assets_and_fifty_years_are_within_the_limits(tmp_path):
     assert inspect(write(tmp_path, wide(10_000))).prices.shape == (2, 10_000)
     assert len(inspect(write(tmp_path, market(18_300, "1970", "D", ["A"]))).prices) == 18_300
-    limits.check_shape("both at once", 18_300, 10_000)
+    size_limits.check_shape("both at once", 18_300, 10_000)
 
 
 def test_too_many_assets_or_dates(tmp_path):
@@ -36,7 +36,7 @@ def test_a_small_long_table_cannot_spread_past_the_limit(tmp_path):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(limits.MAX_BYTES + 1)
+        file.truncate(size_limits.MAX_BYTES + 1)
     with pytest.raises(DataError, match=r"limit of .* bytes"):
         inspect(tmp_path / "huge.csv")
 
@@ -53,7 +53,7 @@ def test_a_packed_file_is_refused_long_before_its_end(tmp_path, filler, cause):
 
 def test_archives_and_workbooks_are_judged_by_what_they_declare(tmp_path):
     with zipfile.ZipFile(tmp_path / "p.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("p.csv", b"\n" * (limits.PACKING_CHECKED_FROM + 1))
+        archive.writestr("p.csv", b"\n" * (size_limits.PACKING_CHECKED_FROM + 1))
     with pytest.raises(DataError, match="times its size"):
         inspect(tmp_path / "p.zip")
     book = openpyxl.Workbook()

@@ -47,7 +47,7 @@ print(solve({optimizer}, small_window(assets={assets}, bars=100), Mandate({k})).
 
 def start_script(folder, optimizer, assets, k):
     script = folder / "script.py"
-    root = str(Path(__file__).parents[2])
+    root = str(Path(__file__).parents[3])
     script.write_text(UNGUARDED_SCRIPT.format(root=root, optimizer=optimizer, assets=assets, k=k))
     return subprocess.Popen(
         [sys.executable, script], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True

@@ -15,7 +15,8 @@ needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals
 # one page, so that unfinished changes have really reached the file.
 KILLER = """
 import os, shutil, signal, sqlite3, sys
-import indextrack.cli.statements, indextrack.strategies.live.brokers.files, indextrack.feeds.load, indextrack.options.settings
+import indextrack.cli.statements, indextrack.strategies.live.brokers.files
+import indextrack.feeds.load, indextrack.options.settings
 from indextrack.cli.main import main
 
 source, arguments, connect = sys.argv[1], sys.argv[2:], sqlite3.connect

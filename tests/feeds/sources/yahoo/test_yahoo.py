@@ -13,7 +13,7 @@ from indextrack.feeds.findings import Findings
 from indextrack.feeds.inspection import inspect
 from indextrack.feeds.load import load
 from indextrack.feeds.read_options import ReadOptions
-from indextrack.feeds.sources.yahoo import client as yahoo_client
+from indextrack.feeds.sources.yahoo import client
 from indextrack.feeds.sources.yahoo.download import parse_symbols
 from tests.feeds.samples import assert_same, bars, market, warned, with_dividends, write
 from tests.feeds.sources.yahoo.fake_yahoo import ZONE, FakeYahoo
@@ -35,8 +35,8 @@ def yahoo(monkeypatch):
     histories = {name: bars(c, c if name == "^IDX" else with_dividends(c)) for name, c in PRICES.items()}
     session = FakeYahoo(histories, at("2021-02-27 12:00"))
     session.pauses = []
-    monkeypatch.setattr(yahoo_client, "now", lambda: session.now)
-    monkeypatch.setattr(yahoo_client, "time", SimpleNamespace(sleep=session.pauses.append))
+    monkeypatch.setattr(client, "now", lambda: session.now)
+    monkeypatch.setattr(client, "time", SimpleNamespace(sleep=session.pauses.append))
     return session
 
 
@@ -60,7 +60,7 @@ def test_a_list_in_a_file_and_a_yahoo_index_for_local_prices(yahoo, tmp_path):
 
 def test_the_example_list_is_the_dow_and_thirty_stocks():
     symbols = parse_symbols(
-        f"@{Path(__file__).parents[2] / 'examples' / 'dow.txt'}", ReadOptions(), Findings()
+        f"@{Path(__file__).parents[4] / 'examples' / 'dow.txt'}", ReadOptions(), Findings()
     )
     assert (symbols[0], len(symbols)) == ("^DJI", 31)
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from indextrack.core.bootstrap import MIN_BARS
-from indextrack.reports import study as studies
-from indextrack.reports.differences import Difference, Estimate, holds, model_of
 from indextrack.reports.formats import counted, number, percent, points, span
+from indextrack.reports.verdict import ages
+from indextrack.reports.verdict.differences import Difference, Estimate, holds, model_of
 from indextrack.strategies.result import Result
 
 EVIDENCE = {
@@ -133,10 +133,10 @@ def _reach(run: Result, closest: Sequence[Difference], study: pd.DataFrame | Non
     caution = f"This is one start date and {length} of history: one anecdote"
     if study is None or study.empty:
         return f"{caution}. A rolling study (--starts) shows whether other start dates agree."
-    age = studies.horizon(study)
+    age = ages.horizon(study)
     counts = []
     for best in closest:
-        errors = studies.errors_at(study, age, [best.run.label, best.baseline.label])
+        errors = ages.errors_at(study, age, [best.run.label, best.baseline.label])
         if len(errors):
             wins = int((errors[best.run.label] < errors[best.baseline.label] - 1e-12).sum())
             counts.append(

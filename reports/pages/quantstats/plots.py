@@ -11,10 +11,10 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from indextrack.reports.charts import Style, index_style
+from indextrack.reports.charts.geometry import Style, index_style
+from indextrack.reports.charts.runs import rolling_bars
 from indextrack.reports.formats import span
-from indextrack.reports.performance import Record
-from indextrack.reports.run_charts import rolling_bars
+from indextrack.reports.pages.quantstats.statistics import Record
 
 _FONT = "DejaVu Sans"
 _OPTIONS = {"figsize": (5.2, 3.0), "fontname": _FONT, "subtitle": False, "ylabel": "", "show": False}

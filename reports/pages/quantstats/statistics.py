@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.markets.frequency import frequency_name
-from indextrack.reports.charts import shade
+from indextrack.reports.charts.geometry import shade
 from indextrack.reports.formats import bar_name, counted, number, percent
 from indextrack.strategies.result import Result
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from indextrack.reports.comparison_page import render_comparison
-from indextrack.reports.sweep import write_sweep
+from indextrack.reports.pages.comparison import render_comparison
+from indextrack.reports.sweep_folder import write_sweep
 from indextrack.reports.tearsheet import render_tearsheet
 from tests.reports.ledger import AWKWARD_NAMES, make_comparison, make_result, make_sweep
 

@@ -1,20 +1,16 @@
-"""A sweep's tidy table and its page."""
+"""A sweep's page."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indextrack.core.files import write_atomically
-from indextrack.reports.charts import Axis, Plot, nth_style, shade, value_axis
+from indextrack.reports.charts.geometry import Axis, Plot, nth_style, shade, value_axis
 from indextrack.reports.formats import MISSING, percent
-from indextrack.reports.output import write_table
-from indextrack.reports.pages import FRONT_PAGE, discard_front_page, render, setting_text
-from indextrack.reports.sweep_grid import Grid, average
+from indextrack.reports.pages.rendering import render, setting_text
+from indextrack.reports.pages.sweep_grid import Grid, average
 
 _MAPS = {
     "tracking_error": "Tracking error, a year",
@@ -25,31 +21,6 @@ _CLOSEST_CELLS = 12
 _TICK_GAP = 8
 
 
-def write_sweep(
-    table: pd.DataFrame,
-    folder: str | os.PathLike[str],
-    *,
-    axes: Sequence[str],
-    settings: Mapping[str, Any],
-    warnings: Iterable[str] = (),
-    source: str = "",
-    report: bool = True,
-) -> Path:
-    """Write `sweep.csv` and `index.html`; return `folder`.
-
-    `table` has a row for each cell and a column for each of `axes`, the options that vary; `settings` are
-    the fixed ones. With `report=False` there is no page, and that of an earlier sweep is removed.
-    """
-    folder = Path(folder)
-    page = _render(table.reset_index(drop=True), list(axes), settings, warnings, source) if report else None
-    discard_front_page(folder, "sweep")
-    # A failed cell's NaN would turn every count into a float.
-    write_table(folder / "sweep.csv", table.astype({"trades": "Int64"}))
-    if page is not None:
-        write_atomically(folder / FRONT_PAGE, page)
-    return folder
-
-
 @dataclass(frozen=True)
 class HeatMap:
     """`squares` maps a row's name to its (text, colour) pairs."""
@@ -58,7 +29,7 @@ class HeatMap:
     squares: dict[str, list[tuple[str, str]]]
 
 
-def _render(
+def render_sweep(
     table: pd.DataFrame, axes: list[str], settings: Mapping[str, Any], warnings: Iterable[str], source: str
 ) -> str:
     cells = table.assign(**{axis: _ordered_names(table[axis]) for axis in axes})

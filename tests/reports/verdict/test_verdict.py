@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from indextrack.core.errors import SettingsError
-from indextrack.reports.comparison import comparison_summary, verdict
+from indextrack.reports.comparison_folder import comparison_summary, verdict
 from indextrack.strategies.result import Comparison
 from tests.reports.ledger import make_comparison, make_result, make_study, with_returns
 

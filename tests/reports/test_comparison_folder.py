@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from indextrack.core.progress import listening
-from indextrack.reports import comparison as module
-from indextrack.reports.comparison import comparison_summary, folder_names, verdict, write_comparison
-from indextrack.reports.comparison_page import render_comparison
+from indextrack.reports import comparison_folder as module
+from indextrack.reports.comparison_folder import comparison_summary, folder_names, verdict, write_comparison
+from indextrack.reports.pages.comparison import render_comparison
 from indextrack.reports.tearsheet import render_tearsheet
 from tests.reports.ledger import make_comparison, make_result
 from tests.reports.reading import rows_of, shown, text_of
@@ -99,7 +99,7 @@ def test_settings_that_differ_are_listed_by_run():
 
 SCRIPT = """
 import pickle, sys
-from indextrack.reports.comparison import verdict, write_comparison
+from indextrack.reports.comparison_folder import verdict, write_comparison
 print("started")
 comparison = pickle.load(open("comparison.pickle", "rb"))
 verdict(comparison)

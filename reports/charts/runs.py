@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from indextrack.reports.charts import (
+from indextrack.reports.charts.geometry import (
     Axis,
     Bar,
     Plot,

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from indextrack.reports.sweep import write_sweep
+from indextrack.reports.sweep_folder import write_sweep
 from tests.reports.ledger import make_sweep
 from tests.reports.reading import rows_of, text_of
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from indextrack.core.markets.frequency import frequency_name
 from indextrack.reports import formats
-from indextrack.reports.output import plain, versions
+from indextrack.reports.files.encoding import plain
+from indextrack.reports.files.summary import versions
 
 if TYPE_CHECKING:
     from jinja2 import Environment

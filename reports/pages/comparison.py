@@ -7,13 +7,13 @@ from itertools import groupby
 import pandas as pd
 
 from indextrack.core import bootstrap
-from indextrack.reports import run_charts
-from indextrack.reports import study as studies
-from indextrack.reports.charts import Plot, index_style, nth_style, value_axis
-from indextrack.reports.differences import Difference, differences, model_of
-from indextrack.reports.pages import render, setting_text
-from indextrack.reports.run_charts import Run
-from indextrack.reports.verdict import EVIDENCE, sentences
+from indextrack.reports.charts import runs as run_charts
+from indextrack.reports.charts.geometry import Plot, index_style, nth_style, value_axis
+from indextrack.reports.charts.runs import Run
+from indextrack.reports.pages.rendering import render, setting_text
+from indextrack.reports.verdict.ages import Age, by_age, horizon
+from indextrack.reports.verdict.differences import Difference, differences, model_of
+from indextrack.reports.verdict.sentences import EVIDENCE, sentences
 from indextrack.strategies.result import Result
 
 _MOST_LINES = 4
@@ -24,8 +24,8 @@ def render_comparison(results: Sequence[Result], folders: Sequence[str], study: 
     styles = {run.result: run.style for _, members in panels for run in members}
     runs = [Run(result, styles[result]) for result in results]
     found = differences(results)
-    ages = studies.by_age(study, [result.label for result in results])
-    horizon = studies.horizon(study) if study is not None and ages else None
+    ages = by_age(study, [result.label for result in results])
+    longest = horizon(study) if study is not None and ages else None
     shared, varied = _split_settings(results)
     return render(
         "comparison",
@@ -52,9 +52,9 @@ def render_comparison(results: Sequence[Result], folders: Sequence[str], study: 
         fits=run_charts.fit_bars(runs),
         timelines=[(run, timeline) for run in runs if (timeline := run_charts.timeline(run.result))],
         study_plots=_study_plots(runs, ages, found),
-        horizon=horizon,
+        horizon=longest,
         at_horizon=[
-            (r, a) for r in runs for a in ages if (a.label, a.years_held) == (r.result.label, horizon)
+            (r, a) for r in runs for a in ages if (a.label, a.years_held) == (r.result.label, longest)
         ],
         ages=[age for age in ages if age.label == ages[0].label],
         shared_settings=shared,
@@ -74,7 +74,7 @@ def _panels(results: Sequence[Result]) -> run_charts.Panels:
 
 
 def _study_plots(
-    runs: Sequence[Run], ages: Sequence[studies.Age], found: Sequence[Difference]
+    runs: Sequence[Run], ages: Sequence[Age], found: Sequence[Difference]
 ) -> list[tuple[Run, Plot]]:
     """A plot for each run; that of a rebalancing run also has its holding run's median."""
     if not ages:

@@ -12,7 +12,9 @@ import pandas as pd
 import pytest
 
 from indextrack.core.metrics import Metrics
-from indextrack.reports.output import summary, to_json, write_result
+from indextrack.reports.files.encoding import to_json
+from indextrack.reports.files.summary import summary
+from indextrack.reports.result_folder import write_result
 from indextrack.strategies.result import Decision
 from tests.reports.ledger import AWKWARD_NAMES, CASH, make_result
 
@@ -90,7 +92,7 @@ def test_an_old_tearsheet_does_not_stay_beside_new_numbers(tmp_path):
 
 def test_writing_numbers_loads_no_heavy_library(tmp_path):
     script = (
-        "import sys, indextrack.reports.output;"
+        "import sys, indextrack.reports.result_folder;"
         "print({'quantstats', 'matplotlib', 'jinja2', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "set()\n"

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from indextrack.reports import run_charts
-from indextrack.reports.charts import Plot, Style, date_axis, nth_style, value_axis
+from indextrack.reports.charts import runs as run_charts
+from indextrack.reports.charts.geometry import Plot, Style, date_axis, nth_style, value_axis
 from tests.reports.ledger import make_result
 from tests.reports.reading import shown
 

@@ -11,14 +11,16 @@ from indextrack.core import bootstrap
 from indextrack.core.files import write_atomically
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
-from indextrack.reports.comparison_page import render_comparison
-from indextrack.reports.differences import CONFIDENCE, comparable_runs, differences
-from indextrack.reports.output import FORMAT_VERSION, plain, summary, to_json, write_rendered, write_table
-from indextrack.reports.pages import FRONT_PAGE, discard_front_page
-from indextrack.reports.performance import Record
-from indextrack.reports.study import STUDY_COLUMNS, by_age
+from indextrack.reports.files.encoding import plain, to_json, write_table
+from indextrack.reports.files.summary import FORMAT_VERSION, summary
+from indextrack.reports.pages.comparison import render_comparison
+from indextrack.reports.pages.quantstats.statistics import Record
+from indextrack.reports.pages.rendering import FRONT_PAGE, discard_front_page
+from indextrack.reports.result_folder import write_rendered
 from indextrack.reports.tearsheet import quantstats_part, render_tearsheet
-from indextrack.reports.verdict import sentences
+from indextrack.reports.verdict.ages import STUDY_COLUMNS, by_age
+from indextrack.reports.verdict.differences import CONFIDENCE, comparable_runs, differences
+from indextrack.reports.verdict.sentences import sentences
 from indextrack.strategies.result import Comparison, Result
 
 _LONGEST_NAME = 60

@@ -1,0 +1,1 @@
+"""JSON and CSV. The names of files, columns and keys are a public promise."""

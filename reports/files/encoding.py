@@ -1,0 +1,52 @@
+"""Any of our values as JSON, and tables as CSV."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indextrack.core.files import write_csv
+
+
+def to_json(document: object) -> str:
+    """Strict JSON: NaN and infinity become null, dates ISO text, dataclasses objects."""
+    return json.dumps(plain(document), indent=2, allow_nan=False)
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types that JSON has. What has no such form becomes its text."""
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    elif isinstance(value, np.generic):
+        value = value.item()
+    if value is None or value is pd.NaT or value is pd.NA:
+        return None
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, datetime) and value.time() == time():
+        value = value.date()
+    if isinstance(value, date):
+        return value.isoformat()
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping | pd.Series):
+        return {str(plain(key)): plain(item) for key, item in value.items()}
+    if isinstance(value, set | frozenset):
+        value = sorted(value, key=str)
+    if isinstance(value, list | tuple | np.ndarray | pd.Index):
+        return [plain(item) for item in value]
+    return str(value)
+
+
+def write_table(path: Path, table: pd.DataFrame) -> Path:
+    """Write `table` without its index, with ISO dates and empty cells for what is missing."""
+    rows: Iterable[list[Any]] = map(plain, table.itertuples(index=False, name=None))
+    return write_csv(path, list(table.columns), rows)

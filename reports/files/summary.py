@@ -1,0 +1,88 @@
+"""What `summary.json` says of a result."""
+
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from indextrack.core.metrics import Metrics
+from indextrack.reports.files.encoding import plain
+from indextrack.strategies.result import Decision, Result
+
+FORMAT_VERSION = 1
+PAPER_METRICS = ("correlation", "mad", "rmse", "std", "beta")
+
+_PACKAGES = ("indextrack", "backtrader", "highspy", "numba", "numpy", "pandas", "pyomo", "quantstats")
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """What `summary.json` holds, in plain types. An undefined figure is None."""
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "label": result.label,
+            "index": result.index_name,
+            "start": result.values.index[0],
+            "end": result.values.index[-1],
+            "bars_per_year": result.bars_per_year,
+            "years": result.years,
+            "tracking_error": result.tracking_error,
+            "tracking_difference": result.tracking_difference,
+            "worst_gap": result.worst_gap,
+            "starting_value": result.starting_value,
+            "final_value": result.final_value,
+            "total_return": result.total_return,
+            "index_return": result.index_return,
+            "annual_return": result.annual_return,
+            "index_annual_return": result.index_annual_return,
+            "costs": result.costs,
+            "turnover": result.turnover,
+            "annual_turnover": result.annual_turnover,
+            "trades": result.trade_count,
+            **{name: getattr(result.metrics, name) for name in PAPER_METRICS},
+            "in_sample": first_fit(result),
+            "out_of_sample": result.metrics,
+            "final_holdings": final_holdings(result),
+            "decisions": [_decision(decision) for decision in result.decisions],
+            "settings": result.settings,
+            "warnings": result.warnings,
+            "versions": versions(),
+            "source": result.source,
+            "data_hash": result.data_hash,
+        }
+    )
+
+
+def first_fit(result: Result) -> Metrics | None:
+    """The in-sample figures of the first formation."""
+    return next((decision.in_sample for decision in result.decisions if decision.in_sample), None)
+
+
+def final_holdings(result: Result) -> dict[str, float]:
+    """Asset → its share of the value at the last close, largest first. The rest is cash."""
+    last = result.holdings.iloc[-1]
+    return last[last > 0].sort_values(ascending=False, kind="stable").to_dict()
+
+
+@cache
+def versions() -> Mapping[str, str | None]:
+    """The versions of everything that can change a figure. None for what is not installed."""
+    found: dict[str, str | None] = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = None
+    return found
+
+
+def _decision(decision: Decision) -> dict[str, object]:
+    quality = ("objective", "status", "bound", "psi", "psi_proved")
+    return {
+        "date": decision.date,
+        "reason": decision.reason,
+        "weights": decision.weights,
+        **{name: getattr(decision.portfolio, name, None) for name in quality},
+        "in_sample": decision.in_sample,
+    }

@@ -1,0 +1,1 @@
+"""QuantStats' share of a tearsheet, checked and corrected."""

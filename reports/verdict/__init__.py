@@ -1,0 +1,1 @@
+"""Hold or rebalance: the differences between runs, and what to say of them."""
