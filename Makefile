@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 .PHONY: demo test lint install
 
-demo: install
+demo: .venv/product
 	$(BIN)/indextrack demo
 
 test: install
@@ -18,9 +18,14 @@ lint: install
 	cd build/site && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p indextrack
 	cd build/site && ../../$(BIN)/lint-imports --config ../../pyproject.toml
 
-install: .venv/installed
+install: .venv/tools
 
-.venv/installed: pyproject.toml constraints.txt
+# What the product needs to run, and no more.
+.venv/product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/tools: .venv/product
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
