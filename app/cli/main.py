@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from indextrack import __version__
-from indextrack.cli import deploy, research
+from indextrack.cli import choosing, deploy, research
 from indextrack.core.errors import IndextrackError
 
 USER_MISTAKE, INTERRUPTED = 2, 130
@@ -18,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.add_typer(research.app)
+app.add_typer(choosing.app)
 app.add_typer(deploy.app, name="deploy")
 
 
