@@ -20,6 +20,8 @@ class Window:
         groups: asset → its sector or other group, for the assets of the market that have one.
         holdings: asset → its drifted share of the portfolio's value; empty at the first formation.
             Cash and holdings that are no longer eligible are left out, so the sum may be under 1.
+        selling_costs: asset → the tax on selling it, for each unit of value sold, from its own lots.
+            Never negative, and empty unless the policy is tax-aware.
     """
 
     assets: tuple[str, ...]
@@ -30,3 +32,4 @@ class Window:
     caps: Floats | None = None
     groups: Mapping[str, str] = field(default_factory=dict)
     holdings: Mapping[str, float] = field(default_factory=dict)
+    selling_costs: Mapping[str, float] = field(default_factory=dict)
