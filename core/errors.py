@@ -13,6 +13,10 @@ class SettingsError(IndextrackError, ValueError):
     """An option has a value that means nothing, or two options clash."""
 
 
+class KeywordError(SettingsError, TypeError):
+    """A function was given a keyword that it does not have."""
+
+
 class OptimizationError(IndextrackError):
     """No portfolio could be formed."""
 

@@ -1,10 +1,16 @@
 """Checks on the values of options."""
 
+import difflib
+import functools
+import inspect
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
+from typing import Any, TypeVar, cast, get_args
 
-from indextrack.core.errors import SettingsError
+from indextrack.core.errors import KeywordError, SettingsError
+
+_Callable = TypeVar("_Callable", bound=Callable[..., Any])
 
 
 def check_number(value: object, what: str, least: float = 0, most: float = math.inf) -> None:
@@ -23,3 +29,33 @@ def check_count(value: object, what: str, least: int = 0) -> None:
 def check_choice(value: object, what: str, choices: Collection[str]) -> None:
     if value not in choices:
         raise SettingsError(f"{what} is {value!r}: choose from {', '.join(choices)}.")
+
+
+def check_keywords(given: Iterable[str], known: Collection[str], taker: str) -> None:
+    """Refuse a keyword that `taker` does not have, naming the nearest that it has."""
+    for keyword in given:
+        if keyword not in known:
+            near = difflib.get_close_matches(keyword, known, n=1, cutoff=0.5)
+            hint = f"Did you mean {near[0]!r}?" if near else f"It takes {', '.join(known)}."
+            raise KeywordError(f"{taker} has no keyword {keyword!r}. {hint}")
+
+
+def naming_unknown_keywords(taker: _Callable) -> _Callable:
+    """Decorate a function or a dataclass, with `check_keywords` for its signature and its `Unpack`."""
+    function: Any = taker.__init__ if isinstance(taker, type) else taker  # type: ignore[misc]
+    known = []
+    for parameter in inspect.signature(function).parameters.values():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            known += get_args(parameter.annotation)[0].__annotations__
+        elif parameter.name != "self":
+            known.append(parameter.name)
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        check_keywords(keywords, known, taker.__name__)
+        return function(*arguments, **keywords)
+
+    if not isinstance(taker, type):
+        return cast(_Callable, checked)
+    taker.__init__ = checked  # type: ignore[misc]
+    return taker
