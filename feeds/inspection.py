@@ -107,6 +107,7 @@ def inspect(
     returns: bool = False,
     offline: bool = False,
     session: Any = None,
+    refresh: bool = False,
 ) -> Inspection:
     """Read `source` as `load` would, with the same options, and report on it. It needs no index."""
     options = ReadOptions.checked(
@@ -121,6 +122,7 @@ def inspect(
         returns=returns,
         offline=offline,
         session=session,
+        refresh=refresh,
     )
     findings = Findings()
     data = read_dataset(source, index, options, findings, needs_index=False)

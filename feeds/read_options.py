@@ -38,6 +38,7 @@ class ReadOptions:
     offline: bool = False
     session: Any = None
     hints_only: bool = False
+    refresh: bool = False
 
     @classmethod
     def checked(cls, *, start: Day = None, end: Day = None, **options: Any) -> "ReadOptions":
@@ -47,7 +48,7 @@ class ReadOptions:
                 if options[name] not in choices:
                     spelt = " or ".join(map(repr, choices))
                     raise SettingsError(f"--{name.replace('_', '-')} is {value!r}: choose {spelt}.")
-        for name in ("returns", "offline"):
+        for name in ("returns", "offline", "refresh"):
             if options.get(name) not in (True, False, None):
                 raise SettingsError(f"--{name} is {options[name]!r}: it is either true or false.")
         if not isinstance(options.get("price_column"), str | None):
