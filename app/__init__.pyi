@@ -4,13 +4,13 @@ from .core.errors import MandateError as MandateError
 from .core.errors import OptimizationError as OptimizationError
 from .core.errors import SettingsError as SettingsError
 from .core.errors import TradingError as TradingError
-from .core.markets.market import Market as Market
 from .core.markets.membership import Membership as Membership
 from .core.markets.membership import Spell as Spell
 from .core.markets.window import Window as Window
 from .feeds.cerebro.market_feed import MarketFeed as MarketFeed
 from .feeds.inspection import inspect as inspect
 from .feeds.load import load as load
+from .feeds.market import Market as Market
 from .feeds.sources.simulation import simulate as simulate
 from .optimizers.galb.solver import Galb as Galb
 from .optimizers.mandates.mandate import Mandate as Mandate

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from indextrack.core.markets.history import History
-from indextrack.core.markets.market import Market
 from indextrack.core.markets.window import Window
 from indextrack.core.metrics import level_metrics
 from indextrack.feeds.load import load
+from indextrack.feeds.market import Market
 
 ORLIB = ("Hang Seng", "DAX", "FTSE", "S&P 100", "Nikkei", "S&P 500", "Russell 2000", "Russell 3000")
 DAILY = {

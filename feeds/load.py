@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from indextrack.core.errors import DataError
-from indextrack.core.markets.market import Market
 from indextrack.feeds.checks.coverage import check_coverage
 from indextrack.feeds.dataset import read_dataset
 from indextrack.feeds.findings import Findings
+from indextrack.feeds.market import Market
 from indextrack.feeds.read_options import Day, ReadOptions
 from indextrack.feeds.sources.resolve import Location
 from indextrack.feeds.tables.caps_and_groups import read_caps, read_groups

@@ -8,10 +8,10 @@ import numpy as np
 
 from indextrack.core.errors import DataError
 from indextrack.core.markets.frequency import frequency_name
-from indextrack.core.markets.market import Market
 from indextrack.core.progress import report_progress
 from indextrack.core.validation import check_number
 from indextrack.feeds.cerebro.market_feed import MarketFeed
+from indextrack.feeds.market import Market
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.decisions.formation import Solves

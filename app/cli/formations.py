@@ -2,7 +2,7 @@
 
 from indextrack.cli.terminal import figure, percent, say, show_table
 from indextrack.core.markets.frequency import frequency_name
-from indextrack.core.markets.market import Market
+from indextrack.feeds.market import Market
 from indextrack.studies.optimize import Optimized
 
 

@@ -13,7 +13,7 @@ from indextrack.options.settings import Settings, expand
 from indextrack.options.table import DATA, PORTFOLIO, READING, TRADING, names_in
 
 if TYPE_CHECKING:
-    from indextrack.core.markets.market import Market
+    from indextrack.feeds.market import Market
     from indextrack.strategies.result import Result
 
 app = typer.Typer()

@@ -14,7 +14,7 @@ from indextrack.options import readers
 from indextrack.options.table import DATA, OPTIONS, READING, TRADING, Option, names_in
 
 if TYPE_CHECKING:
-    from indextrack.core.markets.market import Market
+    from indextrack.feeds.market import Market
     from indextrack.strategies.backtest import Run
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Unpack
 
 from indextrack.core.errors import SettingsError
-from indextrack.core.markets.market import Market
 from indextrack.core.progress import report_progress
 from indextrack.core.validation import check_count
+from indextrack.feeds.market import Market
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.backtest import BacktestOptions, Run, run_backtest

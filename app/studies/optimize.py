@@ -11,9 +11,9 @@ import numpy as np
 from indextrack.core.errors import DataError
 from indextrack.core.files import write_atomically, write_csv
 from indextrack.core.markets.history import History
-from indextrack.core.markets.market import Market
 from indextrack.core.metrics import Metrics, level_metrics, simple_returns, tracking_metrics
 from indextrack.core.text import parse_date
+from indextrack.feeds.market import Market
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.reports.files.encoding import to_json

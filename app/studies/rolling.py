@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.errors import DataError
-from indextrack.core.markets.market import Market
 from indextrack.core.metrics import tracking_metrics
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
+from indextrack.feeds.market import Market
 from indextrack.strategies.backtest import Run, first_bar, run_backtest
 from indextrack.strategies.decisions.formation import Solves
 from indextrack.strategies.decisions.policy import Policy

@@ -9,7 +9,7 @@ import numpy as np
 
 from indextrack.core.arrays import Floats, fill_forward
 from indextrack.core.markets.history import History
-from indextrack.core.markets.market import Market
+from indextrack.feeds.market import Market
 
 _EPOCH_ORDINAL = 719163  # Backtrader counts days from 1 January of the year 1
 _TIMEFRAMES = {52: bt.TimeFrame.Weeks, 12: bt.TimeFrame.Months}

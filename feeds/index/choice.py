@@ -9,8 +9,8 @@ import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.text import listing
+from indextrack.feeds.checks.index_names import is_fund, plain_indexes
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.index.names import is_fund, plain_indexes
 from indextrack.feeds.prices.quotes import Quotes
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.sources.resolve import Location, Source, is_yahoo, read_source

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from indextrack.core.arrays import fill_forward
+from indextrack.feeds.checks.index_names import is_fund, is_price_index, is_total_return
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.index.choice import Index
-from indextrack.feeds.index.names import is_fund, is_price_index, is_total_return
 from indextrack.feeds.prices.quotes import Dividends, Quotes
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.sources.orlib import ORLIB_LAYOUT

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.arrays import Floats
-from indextrack.core.markets.market import Market
 from indextrack.core.validation import check_choice, check_count, check_number
+from indextrack.feeds.market import Market
 
 _CALENDARS = {"daily": (252, "B"), "weekly": (52, "W-FRI"), "monthly": (12, "BME")}
 _FIRST_DAY = "2010-01-04"

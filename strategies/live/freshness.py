@@ -6,7 +6,7 @@ import numpy as np
 
 from indextrack.core.errors import DataError
 from indextrack.core.markets.frequency import frequency_name
-from indextrack.core.markets.market import Market
+from indextrack.feeds.market import Market
 from indextrack.strategies.live.book import Book
 
 # A long weekend with a holiday on each side, beyond the bar's own length.

@@ -10,7 +10,7 @@ import numpy as np
 
 from indextrack.core.errors import TradingError
 from indextrack.core.markets.history import History
-from indextrack.core.markets.market import Market
+from indextrack.feeds.market import Market
 from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.decisions.rules import outlook
 from indextrack.strategies.decisions.tracker import State, Tracker

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from indextrack.core.errors import IndextrackError, SettingsError
-from indextrack.core.markets.market import Market
+from indextrack.feeds.market import Market
 from indextrack.reports.files.summary import PAPER_METRICS
 from indextrack.strategies.backtest import Run, run_backtest
 from indextrack.strategies.decisions.formation import Solves

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date
 
 from indextrack.core.errors import DataError, MandateError, SettingsError
-from indextrack.core.markets.market import Market
+from indextrack.feeds.market import Market
 from indextrack.options.settings import Settings
 from indextrack.options.table import DATA, READING
 from indextrack.strategies.backtest import Run, first_bar

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from indextrack.core.errors import IndextrackError, SettingsError
-from indextrack.core.markets.market import Market
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
+from indextrack.feeds.market import Market
 from indextrack.options.settings import Settings, expand, find_option
 from indextrack.options.table import DATA, OPTIONS, PORTFOLIO, READING, TRADING, names_in
 from indextrack.reports.sweep_folder import write_sweep
