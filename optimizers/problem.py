@@ -2,12 +2,14 @@
 
 A solver chooses a set S of exactly k assets and weights w that are zero outside S, to minimise
 
-    absolute term + quadratic term − similarity term + turnover_cost · Σ max(held − w, 0).
+    absolute term + quadratic term − similarity term + Σ turnover_cost · max(held − w, 0).
 
 A problem has at most one of the first two terms. With neither, only S is chosen and the model weighs it.
 """
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from indextrack.core.arrays import Bools, Floats, Ints
 
@@ -61,4 +63,10 @@ class Problem:
     absolute: AbsoluteTerm | None = None
     quadratic: QuadraticTerm | None = None
     similarity: SimilarityTerm | None = None
-    turnover_cost: float = 0.0
+    turnover_cost: float | Floats = 0.0  # of selling a unit, never below 0: one for all assets, or (N,)
+
+    def selling_shares(self) -> tuple[float, Floats]:
+        """The dearest asset's turnover cost, and (N,) each asset's as a share of that."""
+        costs = np.broadcast_to(self.turnover_cost, self.limits.held.shape)
+        dearest = float(costs.max())
+        return dearest, costs / (dearest or 1.0)

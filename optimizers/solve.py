@@ -40,7 +40,8 @@ def solve(optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
         feasible_limits(mandate, window)
     started = time.perf_counter()
     # An optimiser that edits the mappings it is handed must not change what it is checked against.
-    own_window = replace(window, groups=dict(window.groups), holdings=dict(window.holdings))
+    mappings = {name: dict(getattr(window, name)) for name in ("groups", "holdings", "selling_costs")}
+    own_window = replace(window, **mappings)  # type: ignore[arg-type]
     answer = optimizer.optimize(own_window, replace(mandate))
     seconds = time.perf_counter() - started
     portfolio = answer if isinstance(answer, Portfolio) else Portfolio(answer)
@@ -73,10 +74,12 @@ def solve_key(optimizer: Optimizer, window: Window, mandate: Mandate) -> str | N
         mandate,
         window.assets,
         window.bars_per_year,
-        holdings if minds_turnover(mandate) else [asset for asset, _ in holdings],
+        holdings if minds_turnover(mandate) or window.selling_costs else [asset for asset, _ in holdings],
         sorted(window.groups.items()) if mandate.group_limits else None,
     )
     digest = hashlib.sha256(repr(facts).encode())
+    if window.selling_costs:
+        digest.update(repr(sorted((a, float(cost)) for a, cost in window.selling_costs.items())).encode())
     caps = window.caps if isinstance(model, CapWeightedModel | HoldModel) else None
     for array in (window.returns, window.index_returns, caps):
         if array is not None:

@@ -41,7 +41,7 @@ def plan_for(
         size=size if population else 1,
         brood=brood,
         patience=patience,
-        agreement=ceil(effort * ((2 if warm else 3) + small)),
+        agreement=ceil(min(effort, 1e18) * ((2 if warm else 3) + small)),
         work_limit=effort * work_limit * (_WARM_SHARE if warm else 1),
         careful_share=0.5 if small else 0.15 if k <= 15 else 0.0,
         outsiders=max(2, sum(comb(k + n, n) <= _NEIGHBOURS for n in range(1, 13))) if local_branching else 0,

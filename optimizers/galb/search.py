@@ -3,10 +3,10 @@
 import random
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import combinations
-from math import comb, inf
+from math import inf
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from indextrack.core.errors import MandateError, SettingsError
 from indextrack.core.progress import report_progress
 from indextrack.optimizers.galb.breeding import Breeder
 from indextrack.optimizers.galb.crew import Crew, thread_count
+from indextrack.optimizers.galb.enumeration import has_few_sets
 from indextrack.optimizers.galb.evolution import Evolution
 from indextrack.optimizers.galb.kernels.compiled import announce_compilation
 from indextrack.optimizers.galb.kernels.feasible_point import SLACK
@@ -25,7 +26,6 @@ from indextrack.optimizers.problem import AbsoluteTerm, Limits, Problem
 
 _TASK = "Searching"
 _PROGRESS_STEPS = 100
-_ENUMERATION_LIMIT = 6000  # sets × K
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,7 @@ def search(
                 on_improvement(reported)
 
     report(None, 0.0)
-    sets = comb(len(optional), k - len(required))
-    exhaustive = sets == 1 or k == 1 or sets * k <= _ENUMERATION_LIMIT
+    exhaustive = has_few_sets(replace(problem.limits, allowed=instance.rules.allowed))
     with Crew([Worker(instance, guide, k) for _ in range(threads)], deadline) as crew:
         if exhaustive:
             best = _enumerate(crew, required, optional)

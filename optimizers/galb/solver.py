@@ -2,14 +2,22 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 
+from indextrack.core.errors import SettingsError
 from indextrack.core.markets.window import Window
+from indextrack.core.validation import naming_unknown_keywords
 from indextrack.optimizers.galb.door import formulate, search_feasible
+from indextrack.optimizers.galb.enumeration import has_few_sets
+from indextrack.optimizers.mandates.limits import resolve
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.models.definitions import Model, RobustModel
 from indextrack.optimizers.portfolio import Portfolio, Status
 from indextrack.optimizers.solver_arguments import positive, settle
 
+# At this effort the smallest search takes hours, and one of 500 assets several days.
+MOST_EFFORT = 1e6
 
+
+@naming_unknown_keywords
 @dataclass(frozen=True)
 class Galb:
     """Solves every model under every mandate.
@@ -30,6 +38,15 @@ class Galb:
         settle(self, effort=positive(self.effort, "The effort"))
 
     def optimize(self, window: Window, mandate: Mandate) -> Portfolio:
+        if (
+            self.effort > MOST_EFFORT
+            and self.time_limit is None
+            and not has_few_sets(resolve(mandate, window))
+        ):
+            raise SettingsError(
+                f"An effort of {self.effort:g} is too much to finish. Give an --effort of at most "
+                f"{MOST_EFFORT:,.0f} (10 is thorough), or a --time-limit."
+            )
         formulation = formulate(self.model, window, mandate)
         seconds = formulation.seconds_left(self.time_limit)
         found, warnings = search_feasible(formulation.problem, self.seed, seconds, self.effort)

@@ -34,8 +34,8 @@ def build(job: Job) -> Any:
     if problem.absolute:
         _add_weights(model, assets, job)
         total += _deviation(model, assets, problem.absolute, job)
-        if problem.turnover_cost or math.isfinite(limits.max_turnover):
-            total += problem.turnover_cost * _turnover(model, job)
+        if np.any(problem.turnover_cost) or math.isfinite(limits.max_turnover):
+            total += _selling_cost(model, job)
     if problem.similarity:
         total -= problem.similarity.scale * _similarity(model, assets, problem.similarity, job)
     model.objective = pyo.Objective(expr=total / objective_unit(problem))
@@ -71,18 +71,18 @@ def _deviation(model: Any, assets: list[int], term: AbsoluteTerm, job: Job) -> A
     return term.scale * unit / len(index) * pyo.quicksum(model.u[t] + model.d[t] for t in bars)
 
 
-def _turnover(model: Any, job: Job) -> Any:
+def _selling_cost(model: Any, job: Job) -> Any:
     limits = job.problem.limits
     holdings, weights = np.flatnonzero(limits.held).tolist(), dict(model.w.items())
     model.sold = pyo.Var(holdings, domain=pyo.NonNegativeReals)
     for j in holdings:
         model.rules.add(model.sold[j] + weights.get(j, 0) >= float(limits.held[j]))
-    total = pyo.quicksum(model.sold.values())
     if math.isfinite(limits.max_turnover):
-        model.rules.add(total <= limits.max_turnover)
+        model.rules.add(pyo.quicksum(model.sold.values()) <= limits.max_turnover)
     if job.start:
         _start_at(model.sold, np.maximum(limits.held - job.start[1], 0)[holdings])
-    return total
+    dearest, shares = job.problem.selling_shares()
+    return _dot(dearest * shares[holdings], list(model.sold.values()))
 
 
 def _similarity(model: Any, assets: list[int], term: SimilarityTerm, job: Job) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from indextrack.core.errors import SettingsError
 from indextrack.core.markets.window import Window
 from indextrack.core.progress import report_progress
+from indextrack.core.validation import naming_unknown_keywords
 from indextrack.optimizers.galb.door import formulate, search_feasible
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.milp.highs_process import HighsProcess, deadline_in
@@ -22,6 +23,7 @@ _TASK = "Solving with HiGHS"
 _AGREEMENT = 1e-6
 
 
+@naming_unknown_keywords
 @dataclass(frozen=True)
 class Milp:
     """Proves a portfolio optimal, or bounds how far from it the best one found can be.

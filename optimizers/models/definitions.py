@@ -5,10 +5,12 @@ from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 from typing import Literal, get_args
 
 from indextrack.core.errors import SettingsError
+from indextrack.core.validation import naming_unknown_keywords
 
 Weighting = Literal["represented", "own"]
 
 
+@naming_unknown_keywords
 @dataclass(frozen=True)
 class RobustModel:
     """The paper's Model 4: minimise ξ · MAD − (robust similarity) / ψ.
@@ -23,11 +25,13 @@ class RobustModel:
         object.__setattr__(self, "gamma", _canonical_gamma(self.gamma))
 
 
+@naming_unknown_keywords
 @dataclass(frozen=True)
 class MadModel:
     """The paper's Model 3: minimise the mean absolute deviation from the index's return."""
 
 
+@naming_unknown_keywords
 @dataclass(frozen=True, kw_only=True)
 class SimilarityModel:
     """The paper's Model 1: choose the assets that best represent all the others, by correlation.
@@ -41,6 +45,7 @@ class SimilarityModel:
         _check_weighting(self.weighting)
 
 
+@naming_unknown_keywords
 @dataclass(frozen=True)
 class RobustSimilarityModel:
     """The paper's Model 2: `SimilarityModel` when any `gamma` correlations take their worst value."""
@@ -54,6 +59,7 @@ class RobustSimilarityModel:
         _check_weighting(self.weighting)
 
 
+@naming_unknown_keywords
 @dataclass(frozen=True)
 class HoldModel:
     """Minimise the expected tracking variance after purchase, against the index as it is made up today."""

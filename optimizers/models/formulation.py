@@ -28,6 +28,7 @@ from indextrack.optimizers.models.definitions import (
     SimilarityModel,
     gamma_count,
 )
+from indextrack.optimizers.models.footprint import require_room
 from indextrack.optimizers.models.hold import hold_term
 from indextrack.optimizers.models.objective import objective
 from indextrack.optimizers.models.weighting import cap_weights
@@ -38,6 +39,9 @@ from indextrack.optimizers.problem import AbsoluteTerm, Limits, Problem, Similar
 WEEKLY_XI = 100.0
 
 FEWEST_RETURNS = 3
+
+# A tax of 5% on what is sold deters as much as a turnover penalty of 1.
+TAX_AVERSION = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +100,7 @@ def estimate(model: Model, window: Window, mandate: Mandate) -> Formulation:
             f"Use a --window of {FEWEST_RETURNS} or more."
         )
     limits = feasible_limits(mandate, window)
+    require_room(model, window, mandate.k)
     warnings: tuple[str, ...] = ()
     if isinstance(model, HoldModel):
         with one_blas_thread():
@@ -109,13 +114,22 @@ def estimate(model: Model, window: Window, mandate: Mandate) -> Formulation:
         absolute = AbsoluteTerm(window.returns, window.index_returns, xi)
         problem = Problem(limits, absolute=absolute, similarity=similarity)
     else:
-        _refuse_rules_on_weights(mandate, limits)
+        _refuse_rules_on_weights(mandate, window, limits)
         gamma = 0 if isinstance(model, SimilarityModel) else model.gamma
         similarity, warnings = _similarity_term(window, gamma)
         problem = Problem(limits, similarity=similarity)
-    if mandate.turnover_penalty and limits.held.any():
-        problem = replace(problem, turnover_cost=mandate.turnover_penalty * _typical_tracking_term(problem))
+    penalties = mandate.turnover_penalty + TAX_AVERSION * _tax_on_sales(window)
+    if penalties.any() and limits.held.any():
+        problem = replace(problem, turnover_cost=penalties * _typical_tracking_term(problem))
     return Formulation(model, window, problem, started, warnings=warnings)
+
+
+def _tax_on_sales(window: Window) -> Floats:
+    """(N,) for a unit sold. A loss counts as no tax, since a reward for selling would not be convex."""
+    taxes = np.array([window.selling_costs.get(asset, 0.0) for asset in window.assets], dtype=float)
+    if unknown := [asset for asset, tax in zip(window.assets, taxes, strict=True) if not math.isfinite(tax)]:
+        raise DataError(f"The selling cost of {listing(unknown)} is not a finite number. Check the lots.")
+    return np.maximum(taxes, 0.0)
 
 
 def _similarity_term(window: Window, gamma: str | float) -> tuple[SimilarityTerm, tuple[str, ...]]:
@@ -130,11 +144,13 @@ def _similarity_term(window: Window, gamma: str | float) -> tuple[SimilarityTerm
     return term, ()
 
 
-def _refuse_rules_on_weights(mandate: Mandate, limits: Limits) -> None:
+def _refuse_rules_on_weights(mandate: Mandate, window: Window, limits: Limits) -> None:
     if mandate.group_limits:
         rule = "group limits"
     elif minds_turnover(mandate):
         rule = "a turnover cap or penalty"
+    elif window.selling_costs:
+        rule = "the tax on sales (--tax-aware)"
     elif not every_set_is_feasible(limits):
         rule = f"bounds on {listing(mandate.bounds)} that only some sets of assets can meet"
     else:

@@ -4,7 +4,7 @@ import numpy as np
 
 from indextrack.core.arrays import Floats
 from indextrack.core.markets.window import Window
-from indextrack.optimizers.models.index_weights import index_weights
+from indextrack.optimizers.index.weights import index_weights
 from indextrack.optimizers.problem import QuadraticTerm
 
 HALF_LIFE_YEARS = 2.0

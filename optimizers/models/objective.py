@@ -3,13 +3,13 @@
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.optimizers.mandates.feasibility import turnover
 from indextrack.optimizers.problem import Problem, SimilarityTerm
 
 
 def objective(problem: Problem, chosen: Ints, weights: Floats) -> float:
     """The value of the set `chosen` at `weights` (N,). Lower is better."""
-    value = problem.turnover_cost * turnover(problem.limits.held, weights)
+    dearest, shares = problem.selling_shares()
+    value = dearest * float((shares * np.maximum(problem.limits.held - weights, 0)).sum())
     if term := problem.absolute:
         value += term.scale * float(np.abs(term.index - term.returns[:, chosen] @ weights[chosen]).mean())
     if quadratic := problem.quadratic:

@@ -4,7 +4,7 @@ import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
 from indextrack.core.markets.window import Window
-from indextrack.optimizers.models.caps import filled_caps
+from indextrack.optimizers.index.caps import filled_caps
 from indextrack.optimizers.models.definitions import Weighting
 from indextrack.optimizers.models.objective import representatives
 from indextrack.optimizers.problem import Problem

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from indextrack.core.errors import MandateError, SettingsError
 from indextrack.core.markets.window import Window
 from indextrack.core.progress import report_progress
+from indextrack.core.validation import naming_unknown_keywords
 from indextrack.optimizers.galb.door import formulate
 from indextrack.optimizers.mandates.mandate import Mandate, minds_turnover
 from indextrack.optimizers.milp.highs_process import HighsProcess, deadline_in
@@ -17,6 +18,7 @@ from indextrack.optimizers.solver_arguments import settle, whole
 _TASK = "Running the paper's GALB"
 
 
+@naming_unknown_keywords
 @dataclass(frozen=True)
 class PaperGalb:
     """Algorithms 1 to 4 of the paper, on the robust model. `Galb` finds better portfolios far sooner.
@@ -45,6 +47,8 @@ class PaperGalb:
         if mandate.group_limits or minds_turnover(mandate):
             rule = "group limits" if mandate.group_limits else "a turnover cap or penalty"
             raise MandateError(f"The galb-paper solver cannot follow {rule}. Use --solver galb or milp.")
+        if window.selling_costs:
+            raise MandateError("The galb-paper solver cannot be --tax-aware. Use --solver galb or milp.")
         refuse_if_too_large(self.model, window, "galb-paper")
         formulation = formulate(self.model, window, mandate)
         deadline = deadline_in(formulation.seconds_left(self.time_limit))

@@ -29,7 +29,7 @@ def worst_case_similarity(rho, deviation, chosen, gamma):
 
 
 def _weight_rules(window, mandate, chosen):
-    """Rows A x <= b and bounds over x = (k weights, k sales), and the sales that the set alone forces."""
+    """Rows A x <= b and bounds over x = (k weights, k sales)."""
     names, k = [window.assets[j] for j in chosen], len(chosen)
     forced = sum(held for name, held in window.holdings.items() if name not in names)
     rows = list(-np.hstack([np.eye(k), np.eye(k)]))
@@ -43,36 +43,47 @@ def _weight_rules(window, mandate, chosen):
         rows += [member, -member]
         limits += [high, -low]
     bounds = [mandate.bounds.get(name, (mandate.min_weight, mandate.max_weight)) for name in names]
-    return np.array(rows, dtype=float), np.array(limits), bounds + [(0, 1)] * k, forced
+    return np.array(rows, dtype=float), np.array(limits), bounds + [(0, 1)] * k
+
+
+def _selling_costs(window, chosen, turnover_cost):
+    """The chosen assets' costs, and the cost of selling all the others. One number stands for all assets."""
+    costs = np.broadcast_to(turnover_cost, len(window.assets))
+    others = (
+        cost * window.holdings.get(window.assets[j], 0) for j, cost in enumerate(costs) if j not in chosen
+    )
+    return costs[chosen], sum(others)
 
 
 def least_deviation(window, mandate, chosen, scale=1.0, turnover_cost=0.0):
     """min scale * MAD + turnover_cost * turnover on one set; infinite if the set admits no weights."""
-    rows, limits, bounds, forced = _weight_rules(window, mandate, chosen)
+    rows, limits, bounds = _weight_rules(window, mandate, chosen)
+    costs, forced = _selling_costs(window, chosen, turnover_cost)
     bars, k = len(window.returns), len(chosen)
     fit = np.hstack([window.returns[:, chosen], np.zeros((bars, k)), np.eye(bars), -np.eye(bars)])
     result = linprog(
-        np.repeat([0, turnover_cost, scale / bars], [k, k, 2 * bars]) * 1e3,
+        np.concatenate([np.zeros(k), costs, np.full(2 * bars, scale / bars)]) * 1e3,
         A_ub=np.pad(rows, ((0, 0), (0, 2 * bars))),
         b_ub=limits,
         A_eq=np.vstack([fit, np.repeat([1, 0], [k, k + 2 * bars])]),
         b_eq=[*window.index_returns, 1],
         bounds=bounds + [(0, None)] * (2 * bars),
     )
-    return result.fun / 1e3 + turnover_cost * forced if result.success else math.inf
+    return result.fun / 1e3 + forced if result.success else math.inf
 
 
 def least_variance(window, mandate, chosen, term, turnover_cost=0.0):
     if least_deviation(window, mandate, chosen) == math.inf:
         return math.inf
-    rows, limits, bounds, forced = _weight_rules(window, mandate, chosen)
+    rows, limits, bounds = _weight_rules(window, mandate, chosen)
+    costs, forced = _selling_costs(window, chosen, turnover_cost)
     k, size = len(chosen), term.covariance.diagonal().mean()
 
     def value(x):
         active = -term.benchmark.copy()
         active[chosen] += x[:k]
-        slope = np.concatenate([2 * (term.covariance @ active)[chosen], np.full(k, turnover_cost)])
-        return (active @ term.covariance @ active + turnover_cost * x[k:].sum()) / size, slope / size
+        slope = np.concatenate([2 * (term.covariance @ active)[chosen], costs])
+        return (active @ term.covariance @ active + costs @ x[k:]) / size, slope / size
 
     rules = [
         {"type": "ineq", "fun": lambda x: limits - rows @ x},
@@ -80,7 +91,7 @@ def least_variance(window, mandate, chosen, term, turnover_cost=0.0):
     ]
     start = np.repeat([1 / k, 0], k)
     result = minimize(value, start, jac=True, method="SLSQP", bounds=bounds, constraints=rules, tol=1e-13)
-    return result.fun * size + turnover_cost * forced
+    return result.fun * size + forced
 
 
 def best_psi(window, k):

@@ -92,6 +92,9 @@ def test_the_key_changes_with_everything_that_decides_the_answer():
         (hold, replace(window, holdings={}), mandate),
         (hold, window, capped),
         (hold, drifted, capped),
+        (hold, replace(window, selling_costs={"A0": 0.1}), mandate),
+        (hold, replace(window, selling_costs={"A1": 0.1}), mandate),
+        (hold, replace(drifted, selling_costs={"A1": 0.1}), mandate),
         (hold, window, grouped),
         (hold, replace(window, groups={**window.groups, "A1": "X"}), grouped),
     ]
@@ -112,6 +115,14 @@ def test_turnover_rules_do_not_touch_a_first_formation():
     window, strict = small_window(), Mandate(3, max_turnover=0.01, turnover_penalty=5)
     assert solve_key(Galb(), window, strict) == solve_key(Galb(), window, Mandate(3))
     assert solve(Galb(), window, strict).weights == solve(Galb(), window, Mandate(3)).weights
+
+
+def test_an_effort_that_cannot_finish_is_refused_unless_something_else_ends_the_search():
+    endless, window = Galb(MadModel(), effort=1e308), small_window(assets=30)
+    with pytest.raises(SettingsError, match="--time-limit"):
+        solve(endless, window, Mandate(5))
+    assert solve(replace(endless, time_limit=0.05), window, Mandate(5)).status == "time_limit"
+    assert solve(endless, window, Mandate(1, max_weight=1)).status == "optimal"
 
 
 def test_other_peoples_optimizers_have_no_key():

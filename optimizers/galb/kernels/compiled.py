@@ -6,6 +6,7 @@ reference counting, which would otherwise dominate the short calls and make the 
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,6 +14,7 @@ from numba import njit
 from numba.core import event
 
 from indextrack.core.progress import report_progress
+from indextrack.optimizers.galb.kernels.checked_cache import CheckedCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -42,13 +44,10 @@ def vectorised(function: _Function) -> _Function:
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` for calls from Python, free of the GIL and cached on disk."""
-    # numba watches only the kernel's own file, but names the cache after the function. With the digest
-    # in that name, a change to a routine in another file is never answered with old machine code.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return cast(_Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(_Function, njit(nogil=True, **_OPTIONS)(function))
+    dispatcher = njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
+        dispatcher._cache = CheckedCache(function, _DIGEST)
+    return cast(_Function, dispatcher)
 
 
 class _CompileNotice(event.Listener):

@@ -59,7 +59,8 @@ def _first_guess(instance: Instance, bench: Bench, members: Ints, weights: Float
     scratch, k = bench.scratch, len(members)
     fill(weights, 1.0 / k, k)
     if error.kind != NO_ERROR:
-        regress(rules, error, bench.model, members, weights, 1.0, 0.0)
+        fill(bench.model.price, 0.0, len(rules.lower))
+        regress(rules, error, bench.model, members, weights, 1.0)
         add_scaled(weights, 1.0, bench.model.refit, k)
     cost = cost_near(rules, error, scratch.sums, scratch.fit.residual, members, k, weights)
     similarity, theta = best_similarity(term, scratch.ramps, members) if term.present else (0.0, 0.0)

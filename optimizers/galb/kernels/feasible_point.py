@@ -30,6 +30,14 @@ def turnover(rules: Rules, members: Ints, weights: Floats) -> float:
 
 
 @routine
+def selling_cost(rules: Rules, members: Ints, weights: Floats) -> float:
+    spared = 0.0
+    for slot in range(len(members)):
+        spared += rules.cost_share[members[slot]] * min(rules.held[members[slot]], weights[slot])
+    return rules.turnover_cost * max(rules.charged_total - spared, 0.0)
+
+
+@routine
 def _spread(rules: Rules, groups: Floats, members: Ints, firm: int, weights: Floats) -> float:
     """Move `weights` within the bounds, the groups and the budget, cutting no more than they force."""
     total, least, most, target = groups[0], groups[1], groups[2], groups[3]

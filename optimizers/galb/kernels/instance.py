@@ -31,7 +31,9 @@ class Rules(NamedTuple):
     held: Floats  # all zero unless turnover is capped or charged
     held_total: float
     max_turnover: float
-    turnover_cost: float
+    turnover_cost: float  # of the asset that is dearest to sell
+    cost_share: Floats  # each asset's cost as a share of that
+    charged_total: float  # Σ cost_share · held
     any_set_fits: bool
 
 
@@ -89,7 +91,8 @@ def _finite(values: ArrayLike) -> Floats:
 def _rules(problem: Problem) -> Rules:
     limits = problem.limits
     groups = len(limits.group_lower)
-    turnover_counts = problem.turnover_cost > 0 or np.isfinite(limits.max_turnover)
+    dearest, shares = problem.selling_shares()
+    turnover_counts = dearest > 0 or np.isfinite(limits.max_turnover)
     held = _finite(limits.held if turnover_counts else np.zeros(len(limits.held)))
     lower, upper = _finite(limits.lower), _finite(np.minimum(limits.upper, 1.0))
     allowed = limits.allowed & (lower <= upper)
@@ -109,7 +112,9 @@ def _rules(problem: Problem) -> Rules:
         held=held,
         held_total=float(held.sum()),
         max_turnover=float(limits.max_turnover),
-        turnover_cost=float(problem.turnover_cost),
+        turnover_cost=dearest,
+        cost_share=_finite(shares),
+        charged_total=float((shares * held).sum()),
         any_set_fits=bool(any_set_fits),
     )
 

@@ -17,7 +17,7 @@ from indextrack.optimizers.galb.kernels.regression import (
 from indextrack.optimizers.galb.kernels.scoring import WORK, Scratch, cost_near, new_scratch
 from indextrack.optimizers.galb.kernels.similarity import Cover, new_cover, update_cover
 from indextrack.optimizers.galb.kernels.swaps import Shortlist, draw_up, new_shortlist
-from indextrack.optimizers.galb.kernels.vectors import fill, set_scaled
+from indextrack.optimizers.galb.kernels.vectors import fill
 from indextrack.optimizers.galb.kernels.weights import error_at
 
 _SHORTLIST = 24
@@ -50,21 +50,26 @@ def rank_swaps(
     rules, error, term = instance
     scratch, model, cover, shortlist = bench
     k, assets = shortlist.estimates.shape
-    price += rules.turnover_cost
+    for i in range(assets):
+        model.price[i] = price + rules.turnover_cost * rules.cost_share[i]
     if error.kind == NO_ERROR:
         for slot in range(k):
-            set_scaled(shortlist.estimates[slot], -price, rules.held, assets)
+            for i in range(assets):
+                shortlist.estimates[slot, i] = -model.price[i] * rules.held[i]
     else:
         value = error_at(error, scratch.fit.residual, members, weights)
-        square = regress(rules, error, model, members, weights, value, price)
-        estimate_errors(rules, error.kind, model, members, weights, square, value, price, shortlist.estimates)
+        square = regress(rules, error, model, members, weights, value)
+        priced = price + rules.turnover_cost > 0.0
+        estimate_errors(
+            rules, error.kind, model, members, weights, square, value, priced, shortlist.estimates
+        )
         scratch.tally[WORK] += k * assets * (k + 30) + 2 * k**3
     if term.present:
         scratch.tally[WORK] += (update_cover(term, cover, members, theta) * 2 + 6 * k) * assets
         for slot in range(k):
             row, relief, loss = shortlist.estimates[slot], cover.relief[slot], term.scale * cover.loss[slot]
             if error.kind == NO_ERROR:
-                loss += price * rules.held[members[slot]]
+                loss += model.price[members[slot]] * rules.held[members[slot]]
             for i in range(assets):
                 row[i] += loss - term.scale * (cover.gain[i] + relief[i])
     count, checked = draw_up(rules, scratch.sums, shortlist, members)

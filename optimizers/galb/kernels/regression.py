@@ -28,6 +28,7 @@ class Regression(NamedTuple):
     group_spring: Floats  # (G,)
     slope: Floats  # (N,) half the squared error's slope and curvature in an entering asset's weight
     curvature: Floats
+    price: Floats  # (N,) of selling a unit: its cost and the turnover cap's shadow price
     entry: Floats  # (K, N) the entering asset's weight after each swap
 
 
@@ -35,9 +36,9 @@ def new_regression(rules: Rules, k: int) -> Regression:
     assets = len(rules.lower)
     cross, displaced, entry = np.zeros((3, k, assets))
     refit, spring = np.zeros((2, k))
-    slope, curvature = np.zeros((2, assets))
+    slope, curvature, price = np.zeros((3, assets))
     inverse, group_spring = np.zeros((k, k)), np.zeros(len(rules.group_lower))
-    return Regression(cross, inverse, displaced, refit, spring, group_spring, slope, curvature, entry)
+    return Regression(cross, inverse, displaced, refit, spring, group_spring, slope, curvature, price, entry)
 
 
 @routine
@@ -57,7 +58,7 @@ def _invert(matrix: Floats, least_pivot: float) -> None:
 
 @routine
 def _set_springs(
-    rules: Rules, model: Regression, members: Ints, weights: Floats, square: float, unit: float, price: float
+    rules: Rules, model: Regression, members: Ints, weights: Floats, square: float, unit: float
 ) -> None:
     near = 0.01 / len(members)
     fill(model.group_spring, 0.0, len(model.group_spring))
@@ -66,7 +67,7 @@ def _set_springs(
         wants_less = model.slope[asset] > square
         pinned = weight < rules.lower[asset] + near if wants_less else weight > rules.upper[asset] - near
         pinned |= rules.upper[asset] - rules.lower[asset] < near
-        pinned |= price > 0.0 and abs(weight - rules.held[asset]) < 1e-9
+        pinned |= model.price[asset] > 0.0 and abs(weight - rules.held[asset]) < 1e-9
         model.spring[slot] = unit * (_LIMIT_SPRING if pinned else _RIDGE)
         model.group_spring[rules.group[asset]] += weight
     for g in range(len(model.group_spring)):
@@ -77,9 +78,14 @@ def _set_springs(
 
 @routine
 def regress(
-    rules: Rules, error: Error, model: Regression, members: Ints, weights: Floats, value: float, price: float
+    rules: Rules,
+    error: Error,
+    model: Regression,
+    members: Ints,
+    weights: Floats,
+    value: float,
 ) -> float:
-    """Fit the model at `weights`, where the error is `value` and a unit of turnover costs `price`.
+    """Fit the model at `weights`, where the error is `value` and a sale costs `model.price`.
 
     Returns the squared error after the refit.
     """
@@ -93,16 +99,16 @@ def regress(
         square += weights[slot] * model.slope[members[slot]]
     unit = max(unit, error.noise if error.kind == QUADRATIC else 0.0, 1e-100)
     square = max(square, 1e-12 * unit)
-    _set_springs(rules, model, members, weights, square, unit, price)
+    _set_springs(rules, model, members, weights, square, unit)
 
     # The absolute term is taken to be `root_scale` times the root of the squared error.
     root_scale = max(value, 1e-100) / np.sqrt(square)
-    pull = price * (np.sqrt(square) / root_scale if error.kind == ABSOLUTE else 0.5)
+    pull = np.sqrt(square) / root_scale if error.kind == ABSOLUTE else 0.5
     budget = unit * _BUDGET_SPRING
     for slot in range(k):
         asset = members[slot]
         if weights[slot] < rules.held[asset] - 1e-9:
-            model.slope[asset] -= min(pull, budget)
+            model.slope[asset] -= min(model.price[asset] * pull, budget)
         row, gram, group = model.cross[slot], error.gram[asset], rules.group[asset]
         spring = model.group_spring[group]
         for i in range(assets):
@@ -145,7 +151,7 @@ def estimate_errors(
     weights: Floats,
     square: float,
     value: float,
-    price: float,
+    priced: bool,
     estimates: Floats,
 ) -> None:
     """Write to estimates[slot, asset] the error and priced turnover after that swap, up to a constant."""
@@ -180,10 +186,12 @@ def estimate_errors(
             for i in range(assets):
                 root = np.sqrt(max(row[i], knee))
                 row[i] = root_scale * 0.5 * (root + row[i] / root)
-        if price > 0.0:
+        if priced:
             sold = 0.0 if weight < held - 1e-9 else held  # the pull has already priced the first case
+            own = model.price[members[slot]]
             for i in range(assets):
-                row[i] += price * (sold - min(rules.held[i], entry[i]))
+                kept = min(rules.held[i], entry[i])
+                row[i] += own * (sold - kept) + (own - model.price[i]) * kept
 
 
 @routine

@@ -12,7 +12,7 @@ from indextrack.optimizers.galb.kernels.feasible_point import (
     breach_of,
     make_feasible,
     new_sums,
-    turnover,
+    selling_cost,
 )
 from indextrack.optimizers.galb.kernels.instance import NO_ERROR, Error, Instance, Rules
 from indextrack.optimizers.galb.kernels.similarity import Ramps, best_similarity, new_ramps
@@ -59,9 +59,7 @@ def cost_near(
         set_scaled(weights, 1.0, sums.anchor, len(members))
     elif not make_feasible(rules, sums, members, firm, weights):
         return np.inf
-    return error_at(error, residual, members, weights) + rules.turnover_cost * turnover(
-        rules, members, weights
-    )
+    return error_at(error, residual, members, weights) + selling_cost(rules, members, weights)
 
 
 @kernel

@@ -185,7 +185,7 @@ def optimise_weights(
     flat = _FLAT * (_start(error, fit, shape.level, n) + 1e-3 * rules.turnover_cost)
     for p in range(n):
         if shape.kept[p]:
-            fit.gradient[p] -= rules.turnover_cost
+            fit.gradient[p] -= rules.turnover_cost * rules.cost_share[fit.asset[p]]
 
     steps = stalled = 0
     while True:

@@ -89,7 +89,10 @@ def make_problem(rng, kind, limits, flaw="none", bars=40):
     if kind == "robust" or kind.endswith("similarity"):
         gamma = int(rng.choice([0, 1, assets // 4, assets // 2, assets - 1, assets, assets + 5]))
         terms["similarity"] = similarity_term(rng, returns, gamma)
-    return Problem(limits, turnover_cost=rng.choice([0, 0.05, 1.0]) if limits.held.any() else 0.0, **terms)
+    cost = rng.choice([0, 0.05, 1.0]) if limits.held.any() else 0.0
+    if cost and kind != "similarity" and np.count_nonzero(limits.held) % 2:
+        cost *= np.arange(assets) % 4 / 2
+    return Problem(limits, turnover_cost=cost, **terms)
 
 
 def worker_for(problem):

@@ -20,7 +20,7 @@ def similarity_of(term, chosen):
 
 
 def objective_of(problem, chosen, weights):
-    value = problem.turnover_cost * np.maximum(problem.limits.held - weights, 0).sum()
+    value = (problem.turnover_cost * np.maximum(problem.limits.held - weights, 0)).sum()
     if term := problem.absolute:
         value += term.scale * np.abs(term.index - term.returns @ weights).mean()
     if term := problem.quadratic:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from indextrack.core.errors import MandateError, OptimizationError, SettingsError
-from indextrack.optimizers.galb import search as galb
+from indextrack.optimizers.galb import enumeration
 from indextrack.optimizers.galb.search import search
 from indextrack.optimizers.problem import AbsoluteTerm, Problem, QuadraticTerm
 from tests.optimizers.galb.problems import (
@@ -27,7 +27,7 @@ from tests.optimizers.galb.reference import (
 
 @pytest.fixture
 def never_enumerate(monkeypatch):
-    monkeypatch.setattr(galb, "_ENUMERATION_LIMIT", 0)
+    monkeypatch.setattr(enumeration, "_ENUMERATION_LIMIT", 0)
 
 
 def check_search(problem, optimum, **settings):

@@ -5,10 +5,10 @@ import pytest
 
 from indextrack.feeds.sources.simulation import simulate
 from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.index.weights import index_weights
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.models.definitions import HoldModel, MadModel
 from indextrack.optimizers.models.hold import hold_term, shrunk_moments
-from indextrack.optimizers.models.index_weights import index_weights
 from indextrack.optimizers.solve import solve
 from tests.optimizers.cases import small_window
 

@@ -47,6 +47,18 @@ def test_code_is_compiled_once_and_again_when_a_callee_changes(package):
     assert run(package) == ["1"]
     (package / "callee.py").write_text(CALLEE.format(2))
     assert run(package) == [*COMPILED, "2"]
+    assert len(list((package / "__pycache__").glob("*.nbc"))) == 1
+
+
+def test_a_damaged_cache_is_rebuilt(package):
+    run(package)
+    (entry,) = (package / "__pycache__").glob("*.nbc")
+    whole = entry.read_bytes()
+    middle = len(whole) // 2
+    for damaged in (b"", whole[:middle], whole[:middle] + b"garbled!" + whole[middle + 8 :]):
+        entry.write_bytes(damaged)
+        assert run(package) == [*COMPILED, "1"]
+    assert run(package) == ["1"]
 
 
 def test_code_runs_where_no_cache_can_be_written(package):

@@ -10,7 +10,7 @@ import numpy as np
 
 from indextrack.core.arrays import Floats
 from indextrack.core.markets.window import Window
-from indextrack.optimizers.models.caps import filled_caps
+from indextrack.optimizers.index.caps import filled_caps
 
 # The stiffness, in units of a median asset's active variance over N: where it starts and how far it may go.
 _FIRST_STIFFNESS, _LEAST_STIFFNESS, _MOST_STIFFNESS, _MOST_STIFFNESS_WITH_CAPS = 3.0, 0.01, 30.0, 1000.0

@@ -1,0 +1,13 @@
+"""When it is quicker to try every set than to search."""
+
+from math import comb
+
+from indextrack.optimizers.problem import Limits
+
+_ENUMERATION_LIMIT = 6000  # sets × K
+
+
+def has_few_sets(limits: Limits) -> bool:
+    required = int(limits.required.sum())
+    sets = comb(int((limits.allowed & ~limits.required).sum()), limits.k - required)
+    return sets == 1 or limits.k == 1 or sets * limits.k <= _ENUMERATION_LIMIT

@@ -1,0 +1,39 @@
+import tracemalloc
+
+import pytest
+
+from indextrack.core import memory
+from indextrack.core.errors import DataError
+from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.models.definitions import (
+    HoldModel,
+    MadModel,
+    RobustModel,
+    RobustSimilarityModel,
+    SimilarityModel,
+)
+from indextrack.optimizers.models.footprint import peak_bytes
+from tests.optimizers.cases import small_window
+
+MODELS = [RobustModel(0), RobustModel(), MadModel(), HoldModel(), SimilarityModel(), RobustSimilarityModel()]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=repr)
+def test_the_estimate_is_a_little_above_the_true_peak(model, monkeypatch):
+    monkeypatch.setenv("INDEXTRACK_THREADS", "2")
+    solver, window = Galb(model, effort=0.01), small_window(assets=1200, bars=30)
+    solver.optimize(small_window(assets=40), Mandate(4))
+    tracemalloc.start()
+    try:
+        solver.optimize(window, Mandate(4))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak <= peak_bytes(model, 30, 1200, 4) <= 1.25 * peak
+
+
+def test_a_market_too_large_for_the_memory_is_refused_with_the_cure(monkeypatch):
+    monkeypatch.setattr(memory, "free_memory", lambda: 4e9)
+    with pytest.raises(DataError, match=r"15,000 assets needs about 7\.5 GB.*--model mad needs 2\.1 GB"):
+        Galb().optimize(small_window(assets=15_000), Mandate())
