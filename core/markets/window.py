@@ -22,6 +22,8 @@ class Window:
             Cash and holdings that are no longer eligible are left out, so the sum may be under 1.
         selling_costs: asset → the tax on selling it, for each unit of value sold, from its own lots.
             Never negative, and empty unless the policy is tax-aware.
+        group_caps: group → the summed caps of today's members, those that cannot be bought included;
+            empty without caps.
     """
 
     assets: tuple[str, ...]
@@ -33,3 +35,4 @@ class Window:
     groups: Mapping[str, str] = field(default_factory=dict)
     holdings: Mapping[str, float] = field(default_factory=dict)
     selling_costs: Mapping[str, float] = field(default_factory=dict)
+    group_caps: Mapping[str, float] = field(default_factory=dict)

@@ -63,6 +63,8 @@ def form(
         names = listing(asset for asset in history.columns if asset not in window.groups)
         warning = f"Never bought, because there are group limits and these have no group: {names}."
         portfolio = replace(portfolio, warnings=(*portfolio.warnings, warning))
+    if history.membership and (early := history.membership._look_ahead(history.today)):
+        portfolio = replace(portfolio, warnings=(*portfolio.warnings, *early))
     weights = dict(sorted(portfolio.weights.items()))
     return Decision(history.today, reason, weights, portfolio, _in_sample(window, weights))
 

@@ -1,6 +1,6 @@
 """The one decision path: what to do at a bar, in a backtest and in a live book alike."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Protocol
@@ -63,24 +63,32 @@ class Tracker:
         """One line for each kind of event."""
         return [f"{kind}: {listing(cases, 5)}." if cases else kind for kind, cases in self._cases.items()]
 
-    def step(self, history: History) -> None:
-        """Act at the close of `history`'s last bar."""
-        self._settle_delistings(history)
+    def step(self, history: History, *, gone: Mapping[str, str] | None = None, rebalance: str = "") -> None:
+        """Act at the close of `history`'s last bar.
+
+        Args:
+            gone: asset → what became of it, such as "was taken over". It leaves the targets as a delisted
+                one does, but is not paid out.
+            rebalance: a reason to choose afresh today, whatever the rule says.
+        """
+        lost = self._settle_delistings(history, gone or {})
+        if lost and not rebalance:
+            self._make_good(history, lost)
         if self.policy.lag:
             self._trade(history)
-        self._review(history)
+        self._review(history, rebalance)
         if not self.policy.lag:
             self._trade(history)
 
     # When
 
-    def _review(self, history: History) -> None:
+    def _review(self, history: History, asked: str) -> None:
         policy, state = self.policy, self.state
-        if state.rebalanced_on is None:
+        if asked or state.rebalanced_on is None:
             full = len(history) > policy.window_bars(history.bars_per_year)
-            if full and history.today >= policy.first_day:
+            if full and (asked or history.today >= policy.first_day):
                 policy.check_names(history)
-                self._choose(history, "first formation")
+                self._choose(history, asked or "first formation")
                 state.rebalanced_on = state.reviewed_on = history.today
             return
         if state.work and history.bars_since(state.work.decided_on) < policy.lag:
@@ -124,13 +132,17 @@ class Tracker:
     # Which
 
     def _choose(self, history: History, reason: str, keep: Collection[str] = ()) -> None:
-        required = tuple(self.policy.mandate.must_hold)
+        """Ask the optimiser. As many of `keep` stay as the mandate allows, the heaviest first."""
+        mandate, holdings = self.policy.mandate, self.desk.account.weights(history)
+        required = mandate.must_hold
         if self.state.rebalanced_on is not None and (required or keep):
             eligible = set(history.window(self.policy.fit_bars(history)).assets)
             for asset in sorted(set(required) - eligible):
                 self._warn("Must be held, but was left out once no longer eligible", asset)
-            required = tuple(sorted(eligible & {*required, *keep}))
-        holdings = self.desk.account.weights(history)
+            sizes = {**self.state.targets, **holdings}
+            wanted = (eligible & {*required, *keep}).difference(mandate.exclude)
+            ranked = sorted(wanted, key=lambda a: (a not in mandate.must_hold, -sizes.get(a, 0.0), a))
+            required = tuple(sorted(ranked[: mandate.k]))
         decision = form(self.policy, history, self._solves, reason, holdings, required)
         self._adopt(decision, Work(reason, history.today))
         for warning in decision.portfolio.warnings if decision.portfolio else ():
@@ -162,16 +174,16 @@ class Tracker:
         self.decisions.append(decision)
         self.state.targets, self.state.work, self.state.achieved = dict(decision.weights), work, {}
 
-    def _settle_delistings(self, history: History) -> None:
-        """Pay out what has gone unquoted for so long that it must count as delisted."""
+    def _settle_delistings(self, history: History, gone: Mapping[str, str]) -> str:
+        """Pay out what has gone unquoted for too long, and say in words which targets were lost."""
         policy, state, shares = self.policy, self.state, self.desk.account.shares
+        words = [f"{name} {fate}" for name, fate in gone.items() if state.targets.pop(name, None) is not None]
         patience = policy.delisting_bars(history.bars_per_year)
-        gone = sorted(name for name in {*shares, *state.targets} if history.bars_unquoted(name) >= patience)
-        if not gone:
-            return
-        lost = [asset for asset in gone if state.targets.pop(asset, None) is not None]
+        ended = sorted(name for name in {*shares, *state.targets} if history.bars_unquoted(name) >= patience)
+        if lost := [asset for asset in ended if state.targets.pop(asset, None) is not None]:
+            words.append(f"{listing(lost)} delisted")
         payouts = []
-        for asset in gone:
+        for asset in ended:
             outcome = "never bought"
             if asset in shares:
                 last = history.last_price(asset)
@@ -181,11 +193,16 @@ class Tracker:
                 outcome = f"paid out at {payouts[-1].price:.6g}"
             heading = f"Counted as delisted after {patience} bars with no quote"
             self._warn(heading, f"{asset} on {history.today} ({outcome})")
-        self.desk.execute(payouts)
-        reason = f"{listing(lost)} delisted"
-        if lost and policy.on_delisting == "replace":
+        if payouts:
+            self.desk.execute(payouts)
+        return ", and ".join(words)
+
+    def _make_good(self, history: History, reason: str) -> None:
+        """Put the weight of lost targets to work, as --on-delisting says."""
+        state = self.state
+        if self.policy.on_delisting == "replace":
             self._choose(history, reason, keep=state.targets)
-        elif lost and policy.on_delisting == "reinvest":
+        elif self.policy.on_delisting == "reinvest":
             sell = state.work.sell if state.work else ()
             self._keep_survivors(history, reason, Work(reason, history.today, sell=sell))
 
