@@ -43,6 +43,11 @@ class Dataset:
     prices: pd.DataFrame
     index: pd.Series | None
 
+    @property
+    def aliases(self) -> dict[str, str]:
+        """The assets by their other names: a vendor's identifier, or a former ticker."""
+        return self.source.aliases
+
 
 def read_dataset(
     location: Location,

@@ -19,7 +19,8 @@ class Quotes:
 
     Where a table has both, `prices` are the adjusted closes and `closes` the plain ones, in the same
     shape. `vendor_bars` marks an export of open-high-low-close bars. `currencies` maps each currency
-    that the table states to an asset or a file that is in it.
+    that the table states to an asset or a file that is in it. `total_returns` are the series, indexes
+    too, that it states to include dividends. `aliases` maps other names, such as a PERMNO, to assets.
     """
 
     name: str
@@ -33,3 +34,5 @@ class Quotes:
     currencies: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
     separator: str | None = None
+    total_returns: frozenset[str] = frozenset()
+    aliases: Mapping[str, str] = field(default_factory=dict)

@@ -37,6 +37,11 @@ class Source:
     def assets(self) -> list[str]:
         return list(dict.fromkeys(name for table in self.tables for name in table.prices.columns))
 
+    @property
+    def aliases(self) -> dict[str, str]:
+        assets = set(self.assets)
+        return {old: new for table in self.tables for old, new in table.aliases.items() if old not in assets}
+
 
 def is_yahoo(location: object) -> bool:
     return isinstance(location, str) and location.lower().startswith("yahoo:")
