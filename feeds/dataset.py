@@ -9,14 +9,16 @@ from indextrack.core.errors import DataError, SettingsError
 from indextrack.feeds.checks.suspect_prices import check_calendar, check_prices, check_timing
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.index.choice import choose_index, no_index_error, unbuyable
+from indextrack.feeds.index.dividends import _plain as without_dividends
 from indextrack.feeds.index.dividends import pair_with_index
 from indextrack.feeds.parsing.vocabulary import CLOSING_FIELDS, Field, field_of, normal_heading
 from indextrack.feeds.prices.periods import Track, frequency_of, redate, resample, target_frequency
-from indextrack.feeds.prices.quotes import Quotes
+from indextrack.feeds.prices.quotes import Dividends, Quotes
 from indextrack.feeds.prices.repeats import join_columns
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.sources.resolve import Location, Source, read_source
 
+_FRESH_DAYS = 5
 # The currencies that a sign can stand for.
 _SIGNS = {
     "$": "USD CAD AUD NZD HKD SGD MXN TWD",
@@ -36,12 +38,25 @@ _SIGNS = {
 
 @dataclass(frozen=True)
 class Dataset:
-    """`tables` are those that the assets came from, with the price column that was taken."""
+    """`tables` are those that the assets came from, with the price column that was taken.
+
+    `plain` and `stale` have the shape of `prices`. `plain` holds the closes without dividends, with NaN for
+    assets that lack them, where the source has them beside adjusted ones. `stale` marks the resampled bars
+    whose quote is too old to trade at. Either is None where there is nothing to say.
+    """
 
     source: Source
     tables: list[Quotes]
     prices: pd.DataFrame
     index: pd.Series | None
+    plain: pd.DataFrame | None = None
+    stale: pd.DataFrame | None = None
+
+    @property
+    def dividends(self) -> Dividends:
+        """What `prices` hold."""
+        kinds = {table.dividends for table in self.tables}
+        return kinds.pop() if len(kinds) == 1 else Dividends.UNKNOWN
 
     @property
     def aliases(self) -> dict[str, str]:
@@ -69,25 +84,21 @@ def read_dataset(
     if index:
         excluded = unbuyable(source, index, findings)
         tables, index = pair_with_index(tables, index, options, findings)
-    assets = _tracks(tables, [[n for n in table.prices if n not in excluded] for table in tables])
+    columns = [[name for name in table.prices if name not in excluded] for table in tables]
     levels = _tracks(index.tables, [[index.name]] * len(index.tables)) if index else []
     if index and not levels:
         raise DataError(f"The index {index.name} has no values. Choose another with --index.")
+    assets = _tracks(tables, columns)
     tracks = redate(assets + levels, findings)
-    sides = [_joined(side, options, findings) for side in (tracks[: len(assets)], tracks[len(assets) :])]
+    sides = _sides(tracks, len(assets), options, findings)
     for track in (track for side in sides for track in side):
         check_prices(track.prices.loc[: options.end], findings)
 
     per_year = target_frequency(tracks, options.frequency)
-    if len(everything) > 1 + bool(index and not index.separate) or any(
-        t.per_year != per_year for t in tracks
-    ):
-        frames = resample(sides, per_year, options.end, findings)
-    else:
-        frames = [[track.prices for track in side] for side in sides]
-    prices, level = (
-        join_columns(side, options, findings).loc[: options.end] if side else None for side in frames
-    )
+    resampled = any(track.per_year != per_year for track in tracks)
+    several = len(everything) > 1 + bool(index and not index.separate)
+    common = per_year if resampled or several else None
+    prices, level = _on_one_calendar(sides, common, options, findings)
     if all(frame is None or frame.empty for frame in (prices, level)):
         raise _nothing_in_period(source, tracks, options)
     if prices is None:
@@ -96,7 +107,44 @@ def read_dataset(
     if index and series is not None:
         check_timing(prices, series, findings, fatal=index.separate)
     check_calendar(prices.index if series is None else prices.index.intersection(series.index), findings)
-    return Dataset(source, tables or everything[:1], prices, series)
+
+    def like_prices(sides: list[list[Track]]) -> pd.DataFrame:
+        frame = _on_one_calendar(sides, common, options, Findings())[0]
+        return prices * np.nan if frame is None else frame.reindex_like(prices)
+
+    plain = stale = None
+    if prices.size and any(table.closes is not None for table in tables):
+        bare = [without_dividends(table, options, Findings()) for table in tables]
+        closes = _tracks(bare, columns)
+        plain = like_prices(_sides(redate(closes + levels, Findings()), len(closes), options, Findings()))
+        known = [name for table in bare if table.dividends is Dividends.EXCLUDED for name in table.prices]
+        plain = plain.loc[:, plain.columns.isin(known)].reindex_like(prices)
+    if prices.size and resampled:
+        quoted_on = like_prices([[_quote_days(track) for track in sides[0]], sides[1]])
+        stale = quoted_on.rsub(_day_numbers(prices), axis=0) > _FRESH_DAYS
+        stale = stale if stale.any(axis=None) else None
+    return Dataset(source, tables or everything[:1], prices, series, plain, stale)
+
+
+def _sides(tracks: list[Track], assets: int, options: ReadOptions, findings: Findings) -> list[list[Track]]:
+    """The first `assets` tracks, and the index's."""
+    return [_joined(side, options, findings) for side in (tracks[:assets], tracks[assets:])]
+
+
+def _on_one_calendar(
+    sides: list[list[Track]], per_year: int | None, options: ReadOptions, findings: Findings
+) -> list[pd.DataFrame | None]:
+    frames = resample(sides, per_year, options.end, findings)
+    return [join_columns(side, options, findings).loc[: options.end] if side else None for side in frames]
+
+
+def _day_numbers(prices: pd.DataFrame) -> np.ndarray:
+    return prices.index.to_numpy("datetime64[D]").astype(float)
+
+
+def _quote_days(track: Track) -> Track:
+    """The day of each quote in its place, so that resampling shows which day it took."""
+    return replace(track, prices=(track.prices * 0).add(_day_numbers(track.prices), axis=0))
 
 
 def _tracks(tables: list[Quotes], columns: list[list[str]]) -> list[Track]:

@@ -21,6 +21,7 @@ class Quotes:
     shape. `vendor_bars` marks an export of open-high-low-close bars. `currencies` maps each currency
     that the table states to an asset or a file that is in it. `total_returns` are the series, indexes
     too, that it states to include dividends. `aliases` maps other names, such as a PERMNO, to assets.
+    `instruments` maps a series to what the source says it is: `equity`, `etf`, `mutualfund` or `index`.
     """
 
     name: str
@@ -36,3 +37,4 @@ class Quotes:
     separator: str | None = None
     total_returns: frozenset[str] = frozenset()
     aliases: Mapping[str, str] = field(default_factory=dict)
+    instruments: Mapping[str, str] = field(default_factory=dict)
