@@ -20,10 +20,11 @@ def check_number(value: object, what: str, least: float = 0, most: float = math.
         raise SettingsError(f"{what} is {value!r}: give a number {span}.")
 
 
-def check_count(value: object, what: str, least: int = 0) -> None:
-    """Refuse anything but a whole number of at least `least`."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise SettingsError(f"{what} is {value!r}: give a whole number of {least} or more.")
+def check_count(value: object, what: str, least: int = 0, most: float = math.inf) -> None:
+    """Refuse anything but a whole number from `least` to `most`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or not least <= int(value) <= most:
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
+        raise SettingsError(f"{what} is {value!r}: give a whole number {span}.")
 
 
 def check_choice(value: object, what: str, choices: Collection[str]) -> None:

@@ -1,19 +1,20 @@
 """Any source into a `Market`."""
 
-from dataclasses import replace
 from typing import Any
 
 from indextrack.core.errors import DataError
-from indextrack.feeds.checks.coverage import check_coverage
+from indextrack.core.validation import naming_unknown_keywords
+from indextrack.feeds.assembly import Provenance, assemble, read_tables
+from indextrack.feeds.checks.frames import checked_frame
 from indextrack.feeds.dataset import read_dataset
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.market import Market
+from indextrack.feeds.prices.quotes import Dividends
 from indextrack.feeds.read_options import Day, ReadOptions
 from indextrack.feeds.sources.resolve import Location
-from indextrack.feeds.tables.caps_and_groups import read_caps, read_groups
-from indextrack.feeds.tables.members import SURVIVORSHIP, read_membership
 
 
+@naming_unknown_keywords
 def load(
     source: Location,
     *,
@@ -24,6 +25,7 @@ def load(
     start: Day = None,
     end: Day = None,
     frequency: str | None = None,
+    bars_per_year: int | None = None,
     price_column: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -31,6 +33,7 @@ def load(
     sheet: str | int | None = None,
     returns: bool = False,
     offline: bool = False,
+    refresh: bool = False,
     session: Any = None,
 ) -> Market:
     """Read prices and an index. What looks wrong or was left out is in the market's `warnings`.
@@ -44,6 +47,7 @@ def load(
         start: the first day to keep.
         end: the last day to keep.
         frequency: `daily`, `weekly`, `monthly` or `quarterly`, to resample to.
+        bars_per_year: the number by which figures are annualised, in place of the measured one.
         price_column: the column to read where a table has several for each asset.
         date_order: `dmy`, `mdy` or `ymd`, where the dates do not show it.
         decimal: `.` or `,`, where the numbers do not show it.
@@ -51,6 +55,7 @@ def load(
         sheet: a workbook's sheet, by its name or its number from 1.
         returns: the table holds simple returns, not prices.
         offline: use cached downloads only.
+        refresh: download the whole history again.
         session: an HTTP session for yfinance.
 
     Raises:
@@ -68,6 +73,7 @@ def load(
         sheet=sheet,
         returns=returns,
         offline=offline,
+        refresh=refresh,
         session=session,
     )
     findings = Findings()
@@ -80,21 +86,8 @@ def load(
             f"{data.source.name} has no prices in the period beside the index {data.index.name}. "
             "Give the stocks' prices too."
         )
-    assets, hints = list(data.prices.columns), options.as_hints()
-    market = Market.from_frames(
-        data.prices,
-        data.index,
-        caps=None if caps is None else read_caps(caps, assets, hints, findings),
-        groups=None if groups is None else read_groups(groups, assets, hints, findings),
-        source=data.source.name,
-    )
-    check_coverage(market.prices, findings)
-    members = None
-    if membership is None:
-        advice = f"{SURVIVORSHIP}. Give --membership to rule it out."
-        findings.note("survivorship", "Every asset is taken as a member throughout", advice)
-    else:
-        members = read_membership(membership, market.prices, hints, findings)
-    findings.refuse_fatal()
-    warnings = (*(finding.message for finding in findings), *market.warnings)
-    return replace(market, membership=members, warnings=warnings)
+    prices = checked_frame(data.prices)
+    tables = read_tables(prices, options, findings, membership=membership, caps=caps, groups=groups)
+    provenance = Provenance(dividends=Dividends.UNKNOWN, stated_bars_per_year=bars_per_year)
+    levels = checked_frame(data.index.to_frame()).iloc[:, 0]
+    return Market(**assemble(prices, levels, provenance, findings, source=data.source.name, **tables))

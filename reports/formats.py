@@ -3,6 +3,8 @@
 import math
 from datetime import date
 
+from indextrack.core.markets.frequency import nominal
+
 MISSING = "–"
 
 _BAR_NAMES = {365: "day", 252: "day", 52: "week", 26: "fortnight", 12: "month", 4: "quarter", 1: "year"}
@@ -36,11 +38,11 @@ def counted(count: float, noun: str) -> str:
 
 
 def bar_name(bars_per_year: int) -> str:
-    return _BAR_NAMES.get(bars_per_year, "bar")
+    return _BAR_NAMES.get(nominal(bars_per_year), "bar")
 
 
 def span(bars: int, bars_per_year: int) -> str:
     """How long `bars` bars are: in years from one year up."""
     if bars >= bars_per_year:
         return counted(round(bars / bars_per_year, 1), "year")
-    return counted(bars, "trading day" if bars_per_year == 252 else bar_name(bars_per_year))
+    return counted(bars, "trading day" if nominal(bars_per_year) == 252 else bar_name(bars_per_year))

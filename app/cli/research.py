@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _BACKTEST = (*names_in(DATA, PORTFOLIO, TRADING, READING), "out", "report", "json")
-_INSPECT = ("index", "start", "end", "frequency", *names_in(READING))
+_INSPECT = (
+    "index",
+    "start",
+    "end",
+    "frequency",
+    *(name for name in names_in(READING) if name != "bars_per_year"),
+)
 
 
 @app.command()

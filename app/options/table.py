@@ -90,12 +90,14 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
     ],
     READING: [
         ("price_column", read.text, None, "NAME", "The column that holds the price."),
+        ("bars_per_year", read.positive_count, None, "N", "For annual figures. Default: measured from the dates."),
         ("date_order", read.one_of("dmy", "mdy", "ymd"), None, "ORDER", "dmy, mdy or ymd."),
         ("decimal", read.text, None, "MARK", "The decimal mark: a point or a comma."),
         ("encoding", read.text, None, "NAME", "The text encoding, such as cp1252."),
         ("sheet", read.text, None, "NAME", "The workbook's sheet."),
         ("returns", read.switch, False, "", "The table holds returns, not prices."),
         ("offline", read.switch, False, "", "Use the download cache only."),
+        ("refresh", read.switch, False, "", "Download each whole history again."),
     ],
     OUTPUT: [
         ("as_of", read.text, None, "DATE",

@@ -7,8 +7,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from indextrack.core.arrays import Days, Floats, fill_forward, read_only
+from indextrack.core.arrays import Bools, Days, Floats, fill_forward, read_only
 from indextrack.core.errors import DataError
+from indextrack.core.markets.frequency import measured_bars_per_year
 from indextrack.core.markets.membership import Membership
 from indextrack.core.markets.window import Window
 from indextrack.core.metrics import simple_returns
@@ -22,6 +23,13 @@ class History:
     """Quotes up to and including "today", the last row. Every decision is made from one of these.
 
     `quotes` is (bars, assets), NaN where there was no quote; `columns` maps a name to its column.
+
+    Attributes:
+        bars_per_year: the nominal number, for counting bars. `yearly_bars` is for annualising.
+        stated_bars_per_year: the user's own number for annualising.
+        stale: true where a resampled bar's quote was made days before the bar's date.
+        dividends: whether the quotes have them: `included`, `excluded` or `unknown`.
+        plain_factors: the close without dividends over the quote, where the source has both.
     """
 
     columns: Mapping[str, int]
@@ -32,6 +40,10 @@ class History:
     membership: Membership | None = None
     caps: pd.DataFrame | pd.Series | None = None
     groups: Mapping[str, str] | None = None
+    stated_bars_per_year: int | None = None
+    stale: Bools | None = None
+    dividends: str = "unknown"
+    plain_factors: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -43,7 +55,19 @@ class History:
     def up_to(self, bar: int) -> "History":
         """The same history with `bar` as today. Copies nothing."""
         end = bar + 1
-        return replace(self, dates=self.dates[:end], quotes=self.quotes[:end], index=self.index[:end])
+        return replace(
+            self,
+            dates=self.dates[:end],
+            quotes=self.quotes[:end],
+            index=self.index[:end],
+            stale=None if self.stale is None else self.stale[:end],
+            plain_factors=None if self.plain_factors is None else self.plain_factors[:end],
+        )
+
+    def yearly_bars(self, bars: int) -> int:
+        """Bars a year, for annualising the last `bars` returns."""
+        recent = self.dates[-max(bars, self.bars_per_year) - 1 :]
+        return self.stated_bars_per_year or measured_bars_per_year(recent, self.bars_per_year)
 
     def bar_at(self, day: date) -> int:
         """The last bar on or before `day`; -1 before the first."""
@@ -62,6 +86,11 @@ class History:
             return 0
         quoted = np.flatnonzero(~np.isnan(quotes))
         return len(quotes) - 1 - int(quoted[-1]) if len(quoted) else len(quotes)
+
+    def can_trade(self, asset: str) -> bool:
+        """Whether `asset` has a quote today that was made today, or near enough."""
+        stale = self.stale is not None and self.stale[-1, self.columns[asset]]
+        return not (stale or self.bars_unquoted(asset))
 
     def last_price(self, asset: str) -> float:
         """Today's quote, or the latest before it. NaN before the first."""
@@ -89,6 +118,8 @@ class History:
             )
         quoted = ~np.isnan(self.quotes[-length - 1 :])
         usable = quoted[-1] & (quoted.mean(axis=0) >= MIN_COVERAGE)
+        if self.stale is not None:
+            usable &= ~self.stale[-1]
         names = [name for name, column in self.columns.items() if usable[column] and self.is_member(name)]
         prices = self.recent_prices(names, length + 1)
         listed = ~np.isnan(prices[0])
@@ -99,7 +130,7 @@ class History:
             dates=read_only(self.dates[-length:].copy()),
             returns=read_only(np.ascontiguousarray(simple_returns(prices))),
             index_returns=read_only(simple_returns(index)),
-            bars_per_year=self.bars_per_year,
+            bars_per_year=self.yearly_bars(length),
             caps=self._caps_today(assets),
             groups=dict(self.groups or {}),
             holdings={name: weight for name, weight in (holdings or {}).items() if name in assets},

@@ -28,12 +28,13 @@ class MarketFeed(bt.feed.DataBase):
         self.p.timeframe = _TIMEFRAMES.get(market.bars_per_year, bt.TimeFrame.Days)
         if self.p.fromdate is not None or self.p.todate is not None:
             raise TypeError("MarketFeed takes no fromdate or todate: give start and end to indextrack.load.")
-        self._days = market.history.dates.astype(np.int64).astype(np.float64) + _EPOCH_ORDINAL
+        self._history = market.history
+        self._days = self._history.dates.astype(np.int64).astype(np.float64) + _EPOCH_ORDINAL
         self._open: dict[str, _AssetFeed] = {}
 
     def known(self) -> History:
         """The market up to the current bar."""
-        return self.market.history.up_to(len(self) - 1)
+        return self._history.up_to(len(self) - 1)
 
     def today(self) -> date:
         return self.datetime.date(0)
@@ -41,7 +42,7 @@ class MarketFeed(bt.feed.DataBase):
     def feed(self, asset: str) -> bt.feed.DataBase:
         """`asset`'s feed, at the current bar. Its close is the last quote."""
         if asset not in self._open:
-            history = self.market.history
+            history = self._history
             closes = fill_forward(history.quotes[:, [history.columns[asset]]])[:, 0]
             self._open[asset] = _AssetFeed(asset, self._days, closes)
             self._open[asset].seek(len(self))
@@ -65,7 +66,7 @@ class MarketFeed(bt.feed.DataBase):
             return False
         lines = self.lines
         lines.datetime[0] = self._days[bar]
-        lines.open[0] = lines.high[0] = lines.low[0] = lines.close[0] = self.market.history.index[bar]
+        lines.open[0] = lines.high[0] = lines.low[0] = lines.close[0] = self._history.index[bar]
         self._move_assets()
         return True
 

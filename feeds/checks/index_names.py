@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing.vocabulary import headings, normal_heading
 
 _PRICE_INDEXES = headings(
@@ -12,7 +13,7 @@ _PRICE_INDEXES = headings(
     "sensex, topix"
 )
 _TOTAL_RETURN_INDEXES = headings(
-    "dax, dax30, dax40, gdaxi, mdaxi, tecdax, bvsp, ibovespa, sp500tr, spxt, spxtr, djitr, xndx, xcmp, ruttr"
+    "dax, dax30, dax40, gdaxi, mdax, mdaxi, sdax, sdaxi, hdax, gdaxhi, cdax, cdaxx, tecdax, bvsp, ibovespa, sp500tr, spxt, spxtr, djitr, xndx, xcmp, ruttr"
 )
 _FUNDS = headings("spy, ivv, voo, splg, dia, qqq, qqqm, iwm, iwb, iwv, vti, oef, mdy, rsp, efa, acwi, urth")
 
@@ -52,3 +53,25 @@ def is_total_return(name: str) -> bool:
 
 def is_price_index(name: str) -> bool:
     return not is_total_return(name) and (name.startswith(("^", "$", ".")) or _key(name) in _PRICE_INDEXES)
+
+
+def is_listed(name: str) -> bool:
+    """Whether `name` is a ticker with an exchange's suffix, as CSPX.L is. An index is seldom spelt so."""
+    suffixes = "L|DE|F|AS|PA|MI|SW|MC|BR|IR|ST|TO|AX|UK"
+    return bool(re.fullmatch(rf"[A-Z0-9]{{3,5}}\.({suffixes})", name.upper())) and not plain_indexes(
+        [name.rpartition(".")[0]]
+    )
+
+
+def not_for_sale(names: Sequence[str], index: str, findings: Findings, *, separate: bool) -> set[str]:
+    """The index itself, under any letter case if it came `separate` from `names`, and every other index."""
+    itself = {index} | {name for name in names if separate and name.casefold() == index.casefold()}
+    others = [name for name in plain_indexes(names) if name not in itself]
+    findings.add("left-out", "Left out of the assets, being indexes that cannot be bought", others)
+    findings.add(
+        "funds",
+        "Index funds are among the assets, and may be bought",
+        [name for name in names if is_fund(name) and name not in itself],
+        "Remove them to track with stocks alone.",
+    )
+    return {*itself, *others}

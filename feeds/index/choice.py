@@ -9,7 +9,7 @@ import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.text import listing
-from indextrack.feeds.checks.index_names import is_fund, plain_indexes
+from indextrack.feeds.checks.index_names import is_fund, not_for_sale, plain_indexes
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.prices.quotes import Quotes
 from indextrack.feeds.read_options import ReadOptions
@@ -66,18 +66,7 @@ def no_index_error(source: Source) -> DataError:
 
 
 def unbuyable(source: Source, index: Index, findings: Findings) -> set[str]:
-    """The index itself, under any letter case, and every other index."""
-    names = source.assets
-    itself = {index.name} | {n for n in names if index.separate and n.casefold() == index.name.casefold()}
-    others = [name for name in plain_indexes(names) if name not in itself]
-    findings.add("left-out", "Left out of the assets, being indexes that cannot be bought", others)
-    findings.add(
-        "funds",
-        "Index funds are among the assets, and may be bought",
-        [name for name in names if is_fund(name) and name not in itself],
-        "Remove them to track with stocks alone.",
-    )
-    return {*itself, *others}
+    return not_for_sale(source.assets, index.name, findings, separate=index.separate)
 
 
 def _column(source: Source, name: str) -> Index:

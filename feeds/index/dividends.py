@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from indextrack.core.arrays import fill_forward
-from indextrack.feeds.checks.index_names import is_fund, is_price_index, is_total_return
+from indextrack.feeds.checks.dividend_basis import basis_by_name, check_dividends
+from indextrack.feeds.checks.index_names import is_fund
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.index.choice import Index
 from indextrack.feeds.prices.quotes import Dividends, Quotes
@@ -36,21 +37,19 @@ def pair_with_index(
                 f"{index.name} leaves out dividends, so the assets' plain closes are used too",
                 "All returns are before dividends.",
             )
-        assets = [_plain(table, options, findings) for table in assets]
-        index = replace(index, tables=[_plain(table, options, findings) for table in index.tables])
+        assets = [without_dividends(table, options, findings) for table in assets]
+        index = replace(index, tables=[without_dividends(table, options, findings) for table in index.tables])
     one_table = not index.separate and len(assets) == 1
     if assets and assets[0].layout != ORLIB_LAYOUT and not (one_table and is_fund(index.name)):
-        _warn_of_mismatch(assets, index.name, basis, findings)
+        check_dividends([(table.name, table.dividends) for table in assets], index.name, basis, findings)
     return assets, index
 
 
 def _fixed_basis(index: Index) -> Dividends | None:
     """What the index is, whichever column is read. None for a fund, or a name that says nothing."""
     table = index.tables[0]
-    if is_total_return(index.name):
-        return Dividends.INCLUDED
-    if is_price_index(index.name):
-        return Dividends.EXCLUDED
+    if by_name := basis_by_name(index.name):
+        return by_name
     if is_fund(index.name):
         return None
     if table.closes is not None:
@@ -59,7 +58,7 @@ def _fixed_basis(index: Index) -> Dividends | None:
     return Dividends.UNKNOWN if table.dividends is Dividends.INCLUDED else None
 
 
-def _plain(table: Quotes, options: ReadOptions, findings: Findings) -> Quotes:
+def without_dividends(table: Quotes, options: ReadOptions, findings: Findings) -> Quotes:
     if table.closes is None:
         return table
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -79,39 +78,3 @@ def _plain(table: Quotes, options: ReadOptions, findings: Findings) -> Quotes:
     return replace(
         table, prices=closes, closes=None, dividends=Dividends.EXCLUDED, price_column=table.close_column
     )
-
-
-def _warn_of_mismatch(assets: list[Quotes], index: str, basis: Dividends, findings: Findings) -> None:
-    def having(kind: Dividends) -> list[str]:
-        """The files on this basis; none are named if that is all of them."""
-        names = [table.name for table in assets if table.dividends is kind]
-        return names if len(names) < len(assets) else []
-
-    def warn(kind: Dividends, headline: str, advice: str) -> None:
-        if any(table.dividends is kind for table in assets):
-            findings.note("dividends", headline, advice)
-            findings.add("dividends", headline, having(kind))
-
-    ahead = "the portfolio will seem to beat the index by about the dividend yield"
-    if basis is Dividends.EXCLUDED:
-        cure = "Use plain closes, or a total-return index or fund."
-        warn(Dividends.INCLUDED, f"Prices include dividends but {index} does not", f"So {ahead}. {cure}")
-        warn(
-            Dividends.UNKNOWN,
-            f"{index} leaves out dividends, and the prices do not say whether they do",
-            f"If they are adjusted, {ahead}. {cure}",
-        )
-    elif basis is Dividends.INCLUDED:
-        behind = "the portfolio will seem to trail it by about the dividend yield. Use adjusted closes."
-        warn(Dividends.EXCLUDED, f"{index} includes dividends but prices do not", f"So {behind}")
-        warn(
-            Dividends.UNKNOWN,
-            f"{index} includes dividends, and the prices do not say whether they do",
-            f"If they do not, {behind}",
-        )
-    else:
-        findings.note(
-            "dividends",
-            f"The data does not say whether {index} and the prices both include dividends",
-            "If only one does, the tracking difference is off by about the dividend yield.",
-        )

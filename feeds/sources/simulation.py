@@ -4,8 +4,12 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.arrays import Floats
-from indextrack.core.validation import check_choice, check_count, check_number
+from indextrack.core.validation import check_choice, check_count, check_number, naming_unknown_keywords
+from indextrack.feeds.assembly import Provenance, assemble
+from indextrack.feeds.checks.frames import checked_frame
+from indextrack.feeds.findings import Findings
 from indextrack.feeds.market import Market
+from indextrack.feeds.prices.quotes import Dividends
 
 _CALENDARS = {"daily": (252, "B"), "weekly": (52, "W-FRI"), "monthly": (12, "BME")}
 _FIRST_DAY = "2010-01-04"
@@ -13,6 +17,7 @@ _SECTORS = ("Energy", "Finance", "Health", "Industry", "Materials", "Retail", "T
 _STYLE_FACTORS = 3
 
 
+@naming_unknown_keywords
 def simulate(
     *, assets: int = 60, years: float = 8, frequency: str = "weekly", seed: int = 0, listings: bool = True
 ) -> Market:
@@ -38,16 +43,19 @@ def simulate(
 
     dates = pd.date_range(_FIRST_DAY, periods=bars, freq=step)
     names = [f"S{number:0{len(str(assets))}}" for number in range(1, assets + 1)]
-    quotes = pd.DataFrame(prices, dates, names)
-    return Market.from_frames(
+    quotes = checked_frame(pd.DataFrame(prices, dates, names))
+    fields = assemble(
         quotes,
-        pd.Series(_cap_weighted(prices, shares), dates, name="SIM"),
+        pd.Series(_cap_weighted(prices, shares), quotes.index, name="SIM"),
+        Provenance(dividends=Dividends.EXCLUDED, complete=True),
+        Findings(),
         # One row is enough, as a dated cap moves with the price; late listings add a row each.
         caps=(quotes * shares).iloc[np.unique(np.isnan(prices).argmin(axis=0))],
         groups={name: _SECTORS[sector] for name, sector in zip(names, sectors, strict=True)},
         source=f"simulated market ({assets} stocks, seed {seed})",
         warnings=["This market is simulated: its figures say nothing about any real index."],
     )
+    return Market(**fields)
 
 
 def _log_returns(random: np.random.Generator, bars: int, sectors: np.ndarray, per_year: int) -> Floats:

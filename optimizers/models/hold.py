@@ -3,6 +3,7 @@
 import numpy as np
 
 from indextrack.core.arrays import Floats
+from indextrack.core.markets.frequency import is_daily
 from indextrack.core.markets.window import Window
 from indextrack.optimizers.index.weights import index_weights
 from indextrack.optimizers.problem import QuadraticTerm
@@ -20,7 +21,7 @@ def hold_term(window: Window) -> tuple[QuadraticTerm, tuple[str, ...]]:
     active = window.returns - (window.returns @ benchmark)[:, None]
     recency = 0.5 ** (np.arange(len(active))[::-1] / (HALF_LIFE_YEARS * window.bars_per_year))
     active *= np.sqrt(recency / recency.mean())[:, None]
-    if window.bars_per_year >= 252:
+    if is_daily(window.bars_per_year):
         active = (active[1:] + DAILY_ECHO * active[:-1]) / np.hypot(1, DAILY_ECHO)
     return QuadraticTerm(shrunk_moments(active * 100 * np.sqrt(window.bars_per_year)), benchmark), warnings
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, TypedDict
 
 from indextrack.core.errors import MandateError, SettingsError
+from indextrack.core.markets.frequency import nominal
 from indextrack.core.markets.history import History
 from indextrack.core.text import listing, parse_date
 from indextrack.core.validation import check_choice, check_count, check_number
@@ -91,7 +92,7 @@ class Policy:
 
     def window_bars(self, bars_per_year: int) -> int:
         """Returns in the first fit: two years unless set."""
-        return self.window or 2 * bars_per_year
+        return self.window or 2 * nominal(bars_per_year)
 
     def fit_bars(self, history: History) -> int:
         """Returns in today's fit."""
@@ -100,7 +101,7 @@ class Policy:
 
     def delisting_bars(self, bars_per_year: int) -> int:
         """Bars with no quote after which a gap counts as a delisting: a month unless set."""
-        return self.delist_after or max(bars_per_year // 12, 2)
+        return self.delist_after or max(nominal(bars_per_year) // 12, 2)
 
     def check_names(self, history: History) -> None:
         """Refuse a mandate that names an asset which the data does not have: it would bind nothing."""
