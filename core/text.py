@@ -1,6 +1,7 @@
 """Small pieces of wording and parsing that messages and options share."""
 
 import math
+import re
 from collections.abc import Iterable
 from datetime import date
 
@@ -28,8 +29,10 @@ def parse_fraction(value: str | float, what: str) -> float:
 
 
 def parse_date(value: str | date, what: str) -> date:
-    """Read `2024-01-31`, or take the day of a date or time stamp. `what` names the option in the error."""
+    """Read `2024-01-31` or `2024/1/31`, or take a stamp's day. `what` names the option in the error."""
+    text = str(value).strip()
+    year_first = re.fullmatch(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?:[T ]\d\d:.*)?", text)
     try:
-        return date.fromisoformat(value.isoformat()[:10] if isinstance(value, date) else str(value).strip())
+        return date(*map(int, year_first.group(1, 3, 4))) if year_first else date.fromisoformat(text)
     except ValueError:
         raise SettingsError(f"{what} is {str(value)!r}: give a date such as 2024-01-31.") from None

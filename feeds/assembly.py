@@ -1,7 +1,7 @@
 """The steps from frames to a market, which are the same wherever the frames come from."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class Provenance:
         dividends: None until they have been checked against the index's.
         complete: the assets are all that the index ever held, so nothing is said of survivors.
         passing: the warnings that hold only as long as the market stays as it is.
+        kinds: warning → the kind of its finding.
     """
 
     dividends: Dividends | None = None
@@ -42,6 +43,7 @@ class Provenance:
     measured_bars_per_year: int | None = None
     complete: bool = False
     passing: tuple[str, ...] = ()
+    kinds: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_tables(
@@ -89,10 +91,13 @@ def assemble(
             own.note("survivorship", "Every asset is taken as a member throughout", advice)
     passing, per_year = tuple(finding.message for finding in own), history.yearly_bars(len(history))
     measured = None if provenance.stated_bars_per_year else per_year
+    kinds = {finding.message: finding.kind for finding in (*findings, *own)}
     return fields | {
         "bars_per_year": per_year,
-        "warnings": tuple(dict.fromkeys((*warnings, *(finding.message for finding in findings), *passing))),
-        "_provenance": replace(provenance, passing=passing, measured_bars_per_year=measured),
+        "warnings": tuple(dict.fromkeys((*warnings, *kinds))),
+        "_provenance": replace(
+            provenance, passing=passing, kinds={**provenance.kinds, **kinds}, measured_bars_per_year=measured
+        ),
         "_checked": True,
     }
 

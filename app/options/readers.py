@@ -4,6 +4,7 @@ Each reader takes the value and the flag's name, and returns a plain value that 
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -20,6 +21,11 @@ def text(value: Any, flag: str) -> str:
     return str(value)
 
 
+def word(value: Any, flag: str) -> str:
+    """One of our own names, in any letter case."""
+    return text(value, flag).strip().lower()
+
+
 def location(value: Any, flag: str) -> str:
     """Text that may name a file, and so depends on the folder that it was written in."""
     return text(value, flag)
@@ -27,6 +33,12 @@ def location(value: Any, flag: str) -> str:
 
 def day(value: Any, flag: str) -> str:
     return parse_date(value, flag).isoformat()
+
+
+def period(value: Any, flag: str) -> str:
+    """A day, or a whole year or month such as `2020` or `2020-06`."""
+    whole = re.fullmatch(r"([12]\d{3})(?:[-/](0?[1-9]|1[0-2]))?", str(value).strip())
+    return "-".join(filter(None, whole.groups())) if whole else day(value, flag)
 
 
 def switch(value: Any, flag: str) -> bool:
@@ -60,6 +72,10 @@ def positive_count(value: Any, flag: str) -> int:
 
 def fraction(value: Any, flag: str) -> float:
     return parse_fraction(value, flag)
+
+
+def fraction_or_auto(value: Any, flag: str) -> float | str:
+    return "auto" if str(value).strip().lower() == "auto" else fraction(value, flag)
 
 
 def ratio(value: Any, flag: str) -> float:

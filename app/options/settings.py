@@ -1,5 +1,6 @@
 """Options' values, and the market and the run that they describe."""
 
+import codecs
 import difflib
 import itertools
 import re
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from indextrack.feeds.market import Market
     from indextrack.strategies.backtest import Run
 
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+
 
 class Settings:
     """One checked value for every option; those not `given` have their defaults."""
@@ -24,6 +27,7 @@ class Settings:
     def __init__(self, given: Mapping[str, Any]) -> None:
         checked = {find_option(name).name: find_option(name).read(value) for name, value in given.items()}
         self._values = {name: option.default for name, option in OPTIONS.items()} | checked
+        self.given = frozenset(checked)
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -46,6 +50,8 @@ class Settings:
         RobustModel(self["gamma"])  # a meaningless gamma is a mistake even where the model has none
         limits = {field.name: self[field.name] for field in fields(Mandate)}
         options = {name: value for name, value in self.section(TRADING).items() if name not in limits}
+        if "min_weight" not in self.given:  # a mandate's own default gives way to a large k
+            del limits["min_weight"]
         optimizer = build_optimizer(self["model"], self["solver"], self._values)
         return Run.of(optimizer, Mandate(**limits), window=self["window"], **options)
 
@@ -62,7 +68,7 @@ class Settings:
 def find_option(spelt: str) -> Option:
     """The option with this name or flag, with dashes or underscores."""
     spellings = {key: o for o in OPTIONS.values() for key in (o.name, o.flag.lstrip("-").replace("-", "_"))}
-    key = spelt.replace("-", "_")
+    key = spelt.lower().replace("-", "_")
     if key not in spellings:
         near = difflib.get_close_matches(key, spellings, n=1)
         hint = f"Did you mean {near[0]}?" if near else "See `indextrack backtest --help`."
@@ -73,7 +79,9 @@ def find_option(spelt: str) -> Option:
 def read_config(path: Path) -> dict[str, Any]:
     """A TOML file's options. Files that it names are looked for beside it first."""
     try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        content = path.read_bytes()
+        # Notepad's "Unicode" and PowerShell's > write UTF-16.
+        table = tomllib.loads(content.decode("utf-16" if content[:2] in _UTF16_MARKS else "utf-8-sig"))
     except FileNotFoundError:
         raise SettingsError(f"The config file {path} does not exist. Check its path.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:

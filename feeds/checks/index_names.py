@@ -13,7 +13,8 @@ _PRICE_INDEXES = headings(
     "sensex, topix"
 )
 _TOTAL_RETURN_INDEXES = headings(
-    "dax, dax30, dax40, gdaxi, mdax, mdaxi, sdax, sdaxi, hdax, gdaxhi, cdax, cdaxx, tecdax, bvsp, ibovespa, sp500tr, spxt, spxtr, djitr, xndx, xcmp, ruttr"
+    "dax, dax30, dax40, gdaxi, mdax, mdaxi, sdax, sdaxi, hdax, gdaxhi, cdax, cdaxx, tecdax,"
+    "bvsp, ibovespa, sp500tr, spxt, spxtr, djitr, xndx, xcmp, ruttr"
 )
 _FUNDS = headings("spy, ivv, voo, splg, dia, qqq, qqqm, iwm, iwb, iwv, vti, oef, mdy, rsp, efa, acwi, urth")
 

@@ -23,7 +23,7 @@ def test_days_without_an_index_value_are_left_out_with_a_warning():
     frame = toy_frame()
     market = it.Market.from_frames(frame.drop(columns="^IDX"), frame["^IDX"].drop(frame.index[5]))
     assert len(market.prices) == len(frame) - 1
-    assert "2019-02-08" in market.warnings[0]
+    assert "Left out 1 date(s) with no value of ^IDX: 2019-02-08." in market.warnings
 
 
 @pytest.mark.parametrize(
