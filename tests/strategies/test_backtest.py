@@ -164,7 +164,7 @@ def test_assets_with_equal_prices_are_not_confused():
 def test_a_target_too_small_for_a_whole_share_is_reported():
     frame = toy_frame().assign(B=lambda prices: prices["B"] * 1e5)
     result = quick_backtest(market_of(frame), Fixed(A=0.9, B=0.1), whole_shares=True)
-    assert "Not bought" in result.warnings[0] and result.warnings[0].endswith("B.")
+    assert "Not bought" in result.warnings[-1] and result.warnings[0].endswith("B.")
 
 
 def test_form_on_equals_cutting_the_data_so_that_it_starts_there():
@@ -211,4 +211,4 @@ def test_under_group_limits_an_asset_with_no_group_is_left_out_and_named():
     mandate = it.Mandate(k=3, group_limits={"x": (0, 0.3)})
     result = it.backtest(market, it.Galb(it.MadModel()), mandate, window=WINDOW, rebalance="yearly")
     assert set(result.trades["asset"]) <= set("ABCD")
-    assert result.warnings[0].endswith("no group: E, F, G, H.")
+    assert result.warnings[-1].endswith("no group: E, F, G, H.")

@@ -76,5 +76,5 @@ def test_a_misspelt_rule_is_refused(text):
 def test_rounding_to_lots_is_no_drift():
     market, optimizer = market_of(toy_frame()), Fixed(A=0.5, B=0.3, C=0.2)
     result = quick_backtest(market, optimizer, rebalance="drift:3%", cash=50_000, lot_size=100)
-    assert "off target" in result.warnings[0]
+    assert "off target" in result.warnings[-1]
     assert len(result.decisions) < 10
