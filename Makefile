@@ -16,7 +16,7 @@ lint: install
 	rm -rf build
 	$(BIN)/pip install --quiet --no-deps --target build/site .
 	cd build/site && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p indextrack
-	cd build/site && ../../$(BIN)/lint-imports --config ../../pyproject.toml
+	cd build/site && ../../$(BIN)/lint-imports ../../pyproject.toml
 
 install: .venv/tools
 
