@@ -28,7 +28,7 @@ def test_plain_closes_follow_the_adjusted_ones_through_resampling(tmp_path):
 
 
 def test_a_resampled_bar_with_an_old_quote_is_marked():
-    prices = PRICES.copy()
+    prices = PRICES.assign(CCC=PRICES["AAA"])
     prices.loc["2021-02-03":"2021-02-28", "AAA"] = prices.loc["2021-02-25":"2021-02-28", "BBB"] = np.nan
     stale = dataset(prices, frequency="monthly").stale.stack()
     assert list(stale.index[stale]) == [(pd.Timestamp("2021-02-26"), "AAA")]
