@@ -9,8 +9,7 @@ from indextrack.core.errors import DataError, SettingsError
 from indextrack.feeds.checks.suspect_prices import check_calendar, check_prices, check_timing
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.index.choice import choose_index, no_index_error, unbuyable
-from indextrack.feeds.index.dividends import _plain as without_dividends
-from indextrack.feeds.index.dividends import pair_with_index
+from indextrack.feeds.index.dividends import pair_with_index, without_dividends
 from indextrack.feeds.parsing.vocabulary import CLOSING_FIELDS, Field, field_of, normal_heading
 from indextrack.feeds.prices.periods import Track, frequency_of, redate, resample, target_frequency
 from indextrack.feeds.prices.quotes import Dividends, Quotes
