@@ -9,7 +9,6 @@ from indextrack.feeds.checks.frames import checked_frame
 from indextrack.feeds.dataset import read_dataset
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.market import Market
-from indextrack.feeds.prices.quotes import Dividends
 from indextrack.feeds.read_options import Day, ReadOptions
 from indextrack.feeds.sources.resolve import Location
 
@@ -88,6 +87,11 @@ def load(
         )
     prices = checked_frame(data.prices)
     tables = read_tables(prices, options, findings, membership=membership, caps=caps, groups=groups)
-    provenance = Provenance(dividends=Dividends.UNKNOWN, stated_bars_per_year=bars_per_year)
+    provenance = Provenance(
+        dividends=data.dividends,
+        stale=data.stale,
+        plain_factors=None if data.plain is None else data.plain / data.prices,
+        stated_bars_per_year=bars_per_year,
+    )
     levels = checked_frame(data.index.to_frame()).iloc[:, 0]
     return Market(**assemble(prices, levels, provenance, findings, source=data.source.name, **tables))

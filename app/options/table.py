@@ -96,7 +96,7 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
         ("date_order", read.one_of("dmy", "mdy", "ymd"), None, "ORDER", "dmy, mdy or ymd."),
         ("decimal", read.text, None, "MARK", "The decimal mark: a point or a comma."),
         ("encoding", read.text, None, "NAME", "The text encoding, such as cp1252."),
-        ("sheet", read.text, None, "NAME", "The workbook's sheet."),
+        ("sheet", read.text, None, "NAME", "A workbook's sheet, or one of a text file's tables."),
         ("returns", read.switch, False, "", "The table holds returns, not prices."),
         ("offline", read.switch, False, "", "Use the download cache only."),
         ("refresh", read.switch, False, "", "Download each whole history again."),

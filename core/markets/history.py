@@ -96,6 +96,14 @@ class History:
         """Today's quote, or the latest before it. NaN before the first."""
         return float(self.quotes[max(len(self) - 1 - self.bars_unquoted(asset), 0), self.columns[asset]])
 
+    def plain_factor(self, asset: str) -> float:
+        """What turns `last_price` into the close without dividends. NaN where that is not known."""
+        if self.plain_factors is None:
+            return 1.0 if self.dividends == "excluded" else np.nan
+        return float(
+            self.plain_factors[max(len(self) - 1 - self.bars_unquoted(asset), 0), self.columns[asset]]
+        )
+
     def recent_prices(self, assets: Sequence[str], bars: int) -> Floats:
         """(bars, assets) prices that end today, carried forward through gaps."""
         start = len(self) - bars
@@ -120,20 +128,30 @@ class History:
         usable = quoted[-1] & (quoted.mean(axis=0) >= MIN_COVERAGE)
         if self.stale is not None:
             usable &= ~self.stale[-1]
-        names = [name for name, column in self.columns.items() if usable[column] and self.is_member(name)]
+        members = tuple(name for name, at in self.columns.items() if quoted[-1, at] and self.is_member(name))
+        names = [name for name in members if usable[self.columns[name]]]
         prices = self.recent_prices(names, length + 1)
         listed = ~np.isnan(prices[0])
         assets = tuple(name for name, keep in zip(names, listed, strict=True) if keep)
         prices, index = prices[:, listed], self.index[-length - 1 :]
+        caps = self._caps_today(members)
         return Window(
             assets=assets,
             dates=read_only(self.dates[-length:].copy()),
             returns=read_only(np.ascontiguousarray(simple_returns(prices))),
             index_returns=read_only(simple_returns(index)),
             bars_per_year=self.yearly_bars(length),
-            caps=self._caps_today(assets),
+            caps=None if caps is None else read_only(caps[np.isin(members, assets)]),
+            group_caps=self._group_caps(members, caps),
             groups=dict(self.groups or {}),
             holdings={name: weight for name, weight in (holdings or {}).items() if name in assets},
+        )
+
+    def _group_caps(self, members: tuple[str, ...], caps: Floats | None) -> dict[str, float]:
+        if caps is None or not self.groups:
+            return {}
+        return (
+            pd.Series(caps).groupby(np.array([self.groups.get(name, "") for name in members])).sum().to_dict()
         )
 
     def _caps_today(self, assets: tuple[str, ...]) -> Floats | None:

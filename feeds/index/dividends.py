@@ -6,7 +6,7 @@ import numpy as np
 
 from indextrack.core.arrays import fill_forward
 from indextrack.feeds.checks.dividend_basis import basis_by_name, check_dividends
-from indextrack.feeds.checks.index_names import is_fund
+from indextrack.feeds.checks.index_names import is_fund, is_listed
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.index.choice import Index
 from indextrack.feeds.prices.quotes import Dividends, Quotes
@@ -35,7 +35,8 @@ def pair_with_index(
             findings.note(
                 "dividends",
                 f"{index.name} leaves out dividends, so the assets' plain closes are used too",
-                "All returns are before dividends.",
+                "All returns are before dividends. If it is a total-return index, or a fund that keeps its "
+                'dividends, give --price-column "Adj Close".',
             )
         assets = [without_dividends(table, options, findings) for table in assets]
         index = replace(index, tables=[without_dividends(table, options, findings) for table in index.tables])
@@ -48,12 +49,19 @@ def pair_with_index(
 def _fixed_basis(index: Index) -> Dividends | None:
     """What the index is, whichever column is read. None for a fund, or a name that says nothing."""
     table = index.tables[0]
-    if by_name := basis_by_name(index.name):
+    name = index.name
+    if name in table.total_returns:
+        return Dividends.INCLUDED
+    if by_name := basis_by_name(name):
         return by_name
-    if is_fund(index.name):
+    if is_fund(name):
         return None
     if table.closes is not None:
-        return Dividends.EXCLUDED if table.closes[index.name].equals(table.prices[index.name]) else None
+        if not table.closes[name].equals(table.prices[name]):
+            return None
+        # Something that is traded and pays nothing out keeps its dividends in its price.
+        traded = table.instruments[name] != "index" if name in table.instruments else is_listed(name)
+        return Dividends.INCLUDED if traded else Dividends.EXCLUDED
     # An index among adjusted closes is not itself adjusted for being there.
     return Dividends.UNKNOWN if table.dividends is Dividends.INCLUDED else None
 

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -6,7 +7,7 @@ import pandas as pd
 import pytest
 
 import indextrack as it
-from tests.support import market_of, toy_frame
+from tests.support import market_of, quick_backtest, toy_frame
 
 
 @pytest.mark.parametrize(("freq", "per_year"), [("B", 252), ("D", 365), ("W-FRI", 52), ("ME", 12), ("QE", 4)])
@@ -91,3 +92,77 @@ def test_dated_caps_come_from_the_past_and_move_with_the_price():
     np.testing.assert_allclose(
         history.up_to(30).window(20).caps, [100 * frame["A"].iloc[30] / frame["A"].iloc[25], np.nan]
     )
+
+
+def spoilt():
+    frame = toy_frame().assign(**{"^GSPC": lambda f: f["^IDX"] * 3, "SPY": lambda f: f["^IDX"] / 9})
+    frame.iloc[70, 0] *= 100
+    frame.iloc[40:43, 1] = np.nan
+    frame.iloc[90:99, 2] = 50.0
+    return frame.drop(frame.index[110:114])
+
+
+def test_every_road_to_a_market_gives_the_same_warnings_and_assets():
+    frame, tables = spoilt(), {"caps": {"a": 5.0, "B": 2.0}, "groups": {"A": "Oil", "b": "oil"}}
+    loaded, framed = it.load(frame, index="^IDX", **tables), market_of(frame, **tables)
+    assert framed.warnings == loaded.warnings and framed.fingerprint == loaded.fingerprint
+    for words in (
+        "Price spikes",
+        "Stale prices",
+        "dates missing",
+        "Stretches",
+        "cannot be bought: ^GSPC",
+        "SPY",
+    ):
+        assert words in " ".join(framed.warnings)
+    built = it.Market(prices=frame.drop(columns="^IDX"), index=frame["^IDX"], bars_per_year=52)
+    assert built.warnings == it.load(frame, index="^IDX").warnings
+    assert list(built.prices) == [*"ABCDEFGH", "SPY"]
+
+
+def test_a_membership_table_serves_as_it_does_in_load():
+    table = pd.DataFrame(
+        {"ticker": ["a", "B"], "entry": ["2019-01-01", "2020-01-01"], "exit": ["2021-01-01", ""]}
+    )
+    spells = market_of(toy_frame(), membership=table).membership.spells
+    assert spells == (it.Spell("A", date(2019, 1, 1), date(2021, 1, 1)), it.Spell("B", date(2020, 1, 1)))
+
+
+def test_an_edited_market_is_used_as_edited_and_checked_again():
+    market = market_of(toy_frame())
+    before = market.fingerprint
+    del market.prices["A"]
+    assert "A" not in market.history.columns and market.fingerprint != before
+    market.prices.iloc[50, 0] *= 100
+    assert market.history.quotes[50, 0] == toy_frame().iloc[50, 1] * 100
+    assert any("spikes" in warning for warning in market.warnings)
+    market.prices.iloc[60, 0] = -1
+    with pytest.raises(it.DataError, match="B has the price -1"):
+        quick_backtest(market)
+
+
+def test_a_warning_that_a_change_has_answered_is_dropped():
+    market = market_of(toy_frame(), warnings=["Mine."])
+    changed = replace(market, membership=it.Membership(map(it.Spell, "ABCDEFGH")))
+    assert "member throughout" in " ".join(market.warnings)
+    assert "member throughout" not in " ".join(changed.warnings) and "Mine." in changed.warnings
+
+
+def test_a_market_shows_itself_briefly():
+    market = market_of(toy_frame(assets=3).rename(columns={"A": "<b>"}))
+    assert "3 (<b>, B, C)" in repr(market) and "weekly, 52 a year" in repr(market)
+    assert "&lt;b&gt;" in market._repr_html_()
+
+
+def test_an_unknown_keyword_is_named_with_the_nearest():
+    with pytest.raises(TypeError, match=r"load has no keyword 'members'. Did you mean 'membership'"):
+        it.load(toy_frame(), members=None)
+    with pytest.raises(it.SettingsError, match=r"'group'. Did you mean 'groups'"):
+        market_of(toy_frame(), group={})
+
+
+def test_the_groups_caps_count_members_that_cannot_be_bought_yet():
+    frame = toy_frame(bars=40, assets=3)
+    frame.iloc[:35, 0] = np.nan
+    window = market_of(frame, caps={"A": 1, "B": 2, "C": 4}, groups={"A": "x", "B": "x"}).history.window(20)
+    assert (window.caps.tolist(), window.group_caps) == ([2, 4], {"x": 3, "": 4})

@@ -164,7 +164,7 @@ def test_assets_with_equal_prices_are_not_confused():
 def test_a_target_too_small_for_a_whole_share_is_reported():
     frame = toy_frame().assign(B=lambda prices: prices["B"] * 1e5)
     result = quick_backtest(market_of(frame), Fixed(A=0.9, B=0.1), whole_shares=True)
-    assert "Not bought" in result.warnings[-1] and result.warnings[0].endswith("B.")
+    assert "Not bought" in result.warnings[-1] and result.warnings[-1].endswith("B.")
 
 
 def test_form_on_equals_cutting_the_data_so_that_it_starts_there():

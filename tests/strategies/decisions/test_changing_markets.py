@@ -77,7 +77,7 @@ def test_a_purchase_waits_for_a_quote_with_its_cash_set_aside():
         [frame.index[22], "A"],
     ]
     assert result.holdings.iloc[0].to_dict() == pytest.approx({"A": 0, "B": 0.5})
-    assert "had to wait" in result.warnings[0]
+    assert "had to wait" in " ".join(result.warnings)
 
 
 def test_a_sale_waits_for_a_quote_and_its_cash_is_then_invested():
@@ -169,4 +169,4 @@ def test_a_gap_does_not_force_a_sale_past_the_turnover_cap(cap):
 def test_restoring_says_when_it_sells_more_than_the_cap():
     mandate = it.Mandate(k=3, max_turnover=0.001)
     result = it.backtest(market_of(toy_frame()), Closest(), mandate, window=WINDOW, rebalance="50:restore")
-    assert "more than --max-turnover" in result.warnings[0]
+    assert "more than --max-turnover" in " ".join(result.warnings)
