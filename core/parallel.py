@@ -6,12 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any, TypeVar
 
+from indextrack.core.validation import check_count
+
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
 
 _THREAD_VARIABLES = ("INDEXTRACK_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # A worker whose parent was killed leaves after this many idle seconds.
 _IDLE_SECONDS = 20
+# More would only fill the memory.
+_MOST_WORKERS_A_CORE = 4
 
 _shared: tuple[Any, ...] = ()
 
@@ -30,7 +34,9 @@ def run_in_processes(
     # loky, unlike multiprocessing, never re-runs the user's script in a worker.
     from loky import ProcessPoolExecutor, cpu_count
 
-    workers = min(jobs or cpu_count(), len(tasks))
+    if jobs is not None:
+        check_count(jobs, "--jobs", 1)
+    workers = min(jobs or cpu_count(), len(tasks), _MOST_WORKERS_A_CORE * cpu_count())
     if workers <= 1:
         for position, task in enumerate(tasks):
             yield position, _attempt(function, *shared, task)

@@ -9,7 +9,8 @@ import typer
 
 from indextrack.cli import terminal
 from indextrack.cli.wiring import DataArgument, Given, output_folder, with_options
-from indextrack.options.settings import Settings, expand
+from indextrack.options.grid import expand
+from indextrack.options.settings import Settings
 from indextrack.options.table import DATA, PORTFOLIO, READING, TRADING, names_in
 
 if TYPE_CHECKING:
@@ -97,6 +98,7 @@ def compare(given: Given, data: DataArgument) -> None:
 def sweep(given: Given, data: DataArgument) -> None:
     """Backtest every combination of comma lists, in parallel. Run it again to resume."""
     from indextrack.cli import summaries
+    from indextrack.studies.sweeps.planning import grid_points
     from indextrack.studies.sweeps.run import run_sweep
 
     grid = names_in(DATA, PORTFOLIO, TRADING, READING)
@@ -104,7 +106,12 @@ def sweep(given: Given, data: DataArgument) -> None:
     folder, report = output_folder(settings["out"]), settings["report"]
     with terminal.working():
         swept = run_sweep(
-            lambda one: one.market(data), given, folder, settings["jobs"], settings["scheduler"], report
+            lambda one: one.market(data),
+            grid_points(given, None, None),
+            folder,
+            settings["jobs"],
+            settings["scheduler"],
+            report,
         )
     failed = swept.table[swept.table["status"] == "failed"]
     terminal.warn([*swept.warnings, *summaries.failures(failed, swept.axes)])

@@ -5,7 +5,7 @@ Each reader takes the value and the flag's name, and returns a plain value that 
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from indextrack.core.errors import SettingsError
@@ -23,7 +23,14 @@ def text(value: Any, flag: str) -> str:
 
 def word(value: Any, flag: str) -> str:
     """One of our own names, in any letter case."""
-    return text(value, flag).strip().lower()
+    if not isinstance(value, str):
+        raise SettingsError(f"{flag} is {value!r}: give its name. An object goes in `optimizer`.")
+    return value.strip().lower()
+
+
+def rule(value: Any, flag: str) -> Any:
+    """A rule's name. From Python, a rule of the user's own passes through."""
+    return value if hasattr(value, "due") else text(value, flag)
 
 
 def location(value: Any, flag: str) -> str:
@@ -42,6 +49,7 @@ def period(value: Any, flag: str) -> str:
 
 
 def switch(value: Any, flag: str) -> bool:
+    value = value.item() if getattr(value, "ndim", None) == 0 else value  # NumPy's true is no bool
     if not isinstance(value, bool):
         raise SettingsError(f"{flag} is {value!r}: give true or false.")
     return value
@@ -59,7 +67,7 @@ def number(value: Any, flag: str) -> float:
 
 def count(value: Any, flag: str) -> int:
     try:
-        return int(text(value, flag))
+        return int(text(value, flag).removesuffix(".0"))
     except ValueError:
         raise SettingsError(f"{flag} is {value!r}: give one whole number.") from None
 
@@ -97,7 +105,7 @@ def one_of(*choices: str) -> Reader:
 
 def names(value: Any, flag: str) -> tuple[str, ...]:
     """`A,B`, or a list of such."""
-    parts = value if isinstance(value, list | tuple) else [value]
+    parts = value if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
     return tuple(name.strip() for part in parts for name in text(part, flag).split(",") if name.strip())
 
 

@@ -2,22 +2,24 @@
 
 import codecs
 import difflib
-import itertools
-import re
 import tomllib
-from collections.abc import Collection, Mapping
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from indextrack.core.errors import SettingsError
+from indextrack.core.errors import KeywordError, SettingsError
+from indextrack.core.text import listing
 from indextrack.options import readers
 from indextrack.options.table import DATA, OPTIONS, READING, TRADING, Option, names_in
 
 if TYPE_CHECKING:
     from indextrack.feeds.market import Market
+    from indextrack.optimizers.mandates.mandate import Mandate
+    from indextrack.optimizers.portfolio import Optimizer
     from indextrack.strategies.backtest import Run
 
+_OF_OPTIMIZER = ("model", "solver", "gamma", "weighting", "seed", "time_limit", "effort")
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
@@ -40,20 +42,37 @@ class Settings:
 
         return load(source, **self.section(DATA, READING))
 
-    def run(self) -> "Run":
-        """Building it refuses every mistake that needs no data to see."""
-        from indextrack.optimizers.catalogue import build_optimizer
+    def run(self, optimizer: "Optimizer | None" = None, mandate: "Mandate | None" = None) -> "Run":
+        """Building it refuses every mistake that needs no data to see.
+
+        An `optimizer` or a `mandate` stands in for the defaults, and the options that were given change it.
+        """
         from indextrack.optimizers.mandates.mandate import Mandate
-        from indextrack.optimizers.models.definitions import RobustModel
         from indextrack.strategies.backtest import Run
 
+        of_mandate = [field.name for field in fields(Mandate) if field.name in OPTIONS]
+        limits = {name: self[name] for name in of_mandate if name in self.given}
+        options = {name: value for name, value in self.section(TRADING).items() if name not in of_mandate}
+        if mandate is None or isinstance(mandate, Mandate):  # the policy refuses anything else
+            mandate = Mandate(**limits) if mandate is None else replace(mandate, **limits)
+        return Run.of(self._optimizer(optimizer), mandate, window=self["window"], **options)
+
+    def _optimizer(self, base: "Optimizer | None") -> "Optimizer":
+        from indextrack.optimizers.catalogue import build_optimizer, describe_optimizer
+        from indextrack.optimizers.models.definitions import RobustModel
+
         RobustModel(self["gamma"])  # a meaningless gamma is a mistake even where the model has none
-        limits = {field.name: self[field.name] for field in fields(Mandate)}
-        options = {name: value for name, value in self.section(TRADING).items() if name not in limits}
-        if "min_weight" not in self.given:  # a mandate's own default gives way to a large k
-            del limits["min_weight"]
-        optimizer = build_optimizer(self["model"], self["solver"], self._values)
-        return Run.of(optimizer, Mandate(**limits), window=self["window"], **options)
+        values, changes = self._values, {name: self[name] for name in _OF_OPTIMIZER if name in self.given}
+        if base is not None:
+            if not changes:
+                return base
+            if not (described := describe_optimizer(base)).get("model"):
+                raise SettingsError(
+                    f"{listing(changes)} cannot be set on {type(base).__name__}, which is an optimiser of "
+                    "your own. Build it with what it needs."
+                )
+            values = values | described | changes
+        return build_optimizer(values["model"], values["solver"], values)
 
     def data_options(self) -> dict[str, Any]:
         """The options that shaped the data, for reports."""
@@ -72,7 +91,7 @@ def find_option(spelt: str) -> Option:
     if key not in spellings:
         near = difflib.get_close_matches(key, spellings, n=1)
         hint = f"Did you mean {near[0]}?" if near else "See `indextrack backtest --help`."
-        raise SettingsError(f"There is no option {spelt!r}. {hint}")
+        raise KeywordError(f"There is no option {spelt!r}. {hint}")
     return spellings[key]
 
 
@@ -105,31 +124,3 @@ def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         return str((folder / value).resolve()) if names_file and (folder / value).is_file() else value
 
     return {name: anchor(name, value) for name, value in values.items()}
-
-
-def expand(given: Mapping[str, Any], listable: Collection[str]) -> tuple[list[str], list[Settings]]:
-    """The options among `listable` that are given several values, and every combination of them."""
-    choices = {}
-    for name, value in given.items():
-        option = find_option(name)
-        several = option.name in listable and not option.is_list
-        choices[option.name] = _choices(option, value) if several else [value]
-    ordered = [name for name in OPTIONS if name in choices]
-    grid = itertools.product(*(choices[name] for name in ordered))
-    axes = [name for name in ordered if len(choices[name]) > 1]
-    return axes, [Settings(dict(zip(ordered, values, strict=True))) for values in grid]
-
-
-def _choices(option: Option, value: Any) -> list[Any]:
-    if isinstance(value, str):
-        if option.reader in (readers.number, readers.count) and re.search(r"\d,0\d\d(?!\d)", value):
-            raise SettingsError(f"{option.flag} is {value!r}: commas separate values here, not thousands.")
-        is_file = option.reader is readers.location and Path(value).is_file()
-        value = (
-            [value] if is_file or option.name == "decimal" else [part.strip() for part in value.split(",")]
-        )
-    elif not isinstance(value, list | tuple | range):
-        value = [value]
-    if not value:
-        raise SettingsError(f"{option.flag} is an empty list. Give at least one value.")
-    return list(dict.fromkeys(option.read(one) for one in value))

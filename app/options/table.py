@@ -69,7 +69,7 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
         ("effort", read.number, 1.0, "TIMES", "A multiple of galb's usual amount of search."),
     ],
     TRADING: [
-        ("rebalance", read.text, "never", "RULE",
+        ("rebalance", read.rule, "never", "RULE",
          "never, monthly, quarterly, yearly, a number of bars, drift:5% or te:4%. "
          "Add :restore to keep the stocks and restore their weights."),
         ("expanding", read.switch, False, "", "Fit on all past bars instead of a rolling window."),

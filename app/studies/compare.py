@@ -1,42 +1,43 @@
 """Several policies side by side on one market."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Unpack
 
 from indextrack.core.errors import SettingsError
 from indextrack.core.progress import report_progress
-from indextrack.core.validation import check_count
+from indextrack.core.validation import check_count, naming_unknown_keywords
 from indextrack.feeds.market import Market
 from indextrack.optimizers.mandates.mandate import Mandate
-from indextrack.optimizers.portfolio import Optimizer
+from indextrack.options.grid import several
 from indextrack.strategies.backtest import BacktestOptions, Run, run_backtest
 from indextrack.strategies.decisions.formation import Solves
 from indextrack.strategies.decisions.rules import Rule, rule_name
 from indextrack.strategies.result import Comparison
+from indextrack.studies.contenders import Optimizers, named_optimizers
 from indextrack.studies.rolling import plan_study, run_study
 
 
+@naming_unknown_keywords
 def compare(
     market: Market,
-    optimizer: Optimizer | Mapping[str, Optimizer] | None = None,
+    optimizer: Optimizers = None,
     mandate: Mandate | None = None,
     *,
-    rebalance: Sequence[str | int | Rule] = ("never", "quarterly"),
+    rebalance: str | int | Rule | Iterable[str | int | Rule] = ("never", "quarterly"),
     starts: int = 0,
     jobs: int | None = None,
     **options: Unpack[BacktestOptions],
 ) -> Comparison:
-    """Backtest every rule in `rebalance` with `optimizer`, or with each of a mapping of named optimisers.
+    """Backtest every rule in `rebalance` with `optimizer`, or with each of a list or a mapping of them.
 
     `starts` adds the rolling study: every policy again from that many start dates, on `jobs` processes.
     The other keywords are those of `backtest`.
     """
-    optimizers = optimizer if isinstance(optimizer, Mapping) else {"": optimizer}
-    rules = rebalance.split(",") if isinstance(rebalance, str) else rebalance
+    rules = rebalance.split(",") if isinstance(rebalance, str) else several(rebalance)
     runs = [
         (name, Run.of(one, mandate, rebalance=rule, **options))
-        for name, one in optimizers.items()
+        for name, one in named_optimizers(optimizer).items()
         for rule in rules
     ]
     return compare_runs(market, runs, starts, jobs)

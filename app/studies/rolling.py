@@ -40,7 +40,7 @@ def plan_study(market: Market, policy: Policy, starts: int) -> StudyPlan:
             f"The rolling study needs {4 * stretch} bars after the first trade and there are {span}. "
             "Give a longer history or a shorter --window, or leave out --starts."
         )
-    bars = np.unique(np.linspace(first, first + span - held, starts).round().astype(int))
+    bars = np.unique(np.linspace(first, first + span - held, min(starts, span)).round().astype(int))
     return StudyPlan(tuple(bars.tolist()), tuple(range(stretch, held + 1, stretch)))
 
 

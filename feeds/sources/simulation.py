@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.arrays import Floats
+from indextrack.core.memory import require_memory
 from indextrack.core.validation import check_choice, check_count, check_number, naming_unknown_keywords
 from indextrack.feeds.assembly import Provenance, assemble
 from indextrack.feeds.checks.frames import checked_frame
@@ -34,6 +35,7 @@ def simulate(
 
     random = np.random.default_rng(seed)
     bars = round(years * per_year) + 1
+    require_memory(64.0 * bars * assets, f"Simulating {assets:,} assets", "Ask for fewer assets or years.")
     sectors = np.arange(assets) % min(len(_SECTORS), max(assets // 3, 1))
     growth = _log_returns(random, bars, sectors, per_year).cumsum(axis=0)
     prices = random.uniform(20, 150, assets) * np.exp(growth)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -22,13 +22,18 @@ COLUMNS = ("status", "error", "start", "end", *_FIGURES, "trades", "final_value"
 
 @dataclass(frozen=True)
 class Cell:
-    """One backtest: `market` is a fingerprint, and `code` the version of the code that is to run it."""
+    """One backtest: `market` is a fingerprint, and `code` the version of the code that is to run it.
+
+    `own` tells apart the user's own optimisers and rules. Their code may change unseen, so such a cell is
+    never kept.
+    """
 
     market: str
     run: Run
     code: str
+    own: tuple[int, ...] = ()
 
-    @property
+    @cached_property
     def key(self) -> str:
         """Changes with the data, the settings or the code."""
         return hashlib.sha256(repr(self).encode()).hexdigest()[:32]

@@ -1,11 +1,15 @@
 """Running tasks on a Dask cluster."""
 
+import queue
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from indextrack.core.errors import SettingsError
+from indextrack.core.errors import IndextrackError, SettingsError
 
 _PATIENCE_SECONDS = 15
+# Time enough for a supervisor to start a lost worker again.
+_SECONDS_WITHOUT_WORKERS = 30
 
 
 def run_on_cluster(
@@ -13,7 +17,7 @@ def run_on_cluster(
 ) -> Iterator[tuple[int, Any]]:
     """Like `run_in_processes`. The scheduler runs a lost worker's tasks again on the others."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise SettingsError("--scheduler needs Dask. Install indextrack with its extra [cluster].") from None
     try:
@@ -28,12 +32,39 @@ def run_on_cluster(
         # As a task's result, not scattered: the scheduler can then remake it when its holders are lost.
         sent = client.submit(_identity, shared, pure=False)
         positions = {client.submit(function, sent, task, pure=False): at for at, task in enumerate(tasks)}
-        for future in as_completed(positions, loop=client.loop):
+        for future in _finishing(client, list(positions), address):
             try:
-                outcome = future.result()
+                outcome = future.result(timeout=_SECONDS_WITHOUT_WORKERS)
             except Exception as error:
                 outcome = error
             yield positions[future], outcome
+
+
+def _finishing(client: Any, futures: list[Any], address: str) -> Iterator[Any]:
+    """The futures as they finish. Dask itself would wait for ever on a cluster that has no workers left."""
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    staffed_at, left = time.monotonic(), len(futures)
+    while left:
+        try:
+            yield finished.get(timeout=1)
+            staffed_at, left = time.monotonic(), left - 1
+        except queue.Empty:
+            if _has_workers(client):
+                staffed_at = time.monotonic()
+            elif time.monotonic() - staffed_at > _SECONDS_WITHOUT_WORKERS:
+                raise IndextrackError(
+                    f"The cluster at {address} has no workers left, with {left} of {len(futures)} tasks to "
+                    "do. Start `dask worker` and run the sweep again: finished cells are kept in --out."
+                ) from None
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return client.status == "running" and bool(client.nthreads())
+    except OSError:
+        return False
 
 
 def _identity(value: Any) -> Any:

@@ -2,51 +2,94 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 from indextrack.core.errors import DataError, MandateError, SettingsError
+from indextrack.core.progress import report_progress
 from indextrack.feeds.market import Market
+from indextrack.optimizers.catalogue import describe_optimizer
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.portfolio import Optimizer
+from indextrack.options.grid import expand
 from indextrack.options.settings import Settings
-from indextrack.options.table import DATA, READING
+from indextrack.options.table import DATA, PORTFOLIO, READING, TRADING, names_in
 from indextrack.strategies.backtest import Run, first_bar
+from indextrack.strategies.decisions.rules import rule_name
+from indextrack.studies.contenders import Optimizers, named_optimizers
 from indextrack.studies.sweeps.cells import Cell, Row, code_version, failure
 
 
+@dataclass(frozen=True)
+class Point:
+    """One combination. `coordinates` are its values of what varies."""
+
+    settings: Settings
+    coordinates: dict[str, Any]
+    optimizer: Optimizer | None
+    mandate: Mandate | None
+
+
+def grid_points(given: Mapping[str, Any], optimizers: Optimizers, mandate: Mandate | None) -> list[Point]:
+    named = named_optimizers(optimizers)
+    axes, grid = expand(given, names_in(DATA, READING, PORTFOLIO, TRADING), len(named))
+
+    def coordinates(name: str, settings: Settings) -> dict[str, Any]:
+        values = {axis: settings[axis] for axis in axes}
+        if hasattr(values.get("rebalance"), "due"):
+            values["rebalance"] = rule_name(values["rebalance"])
+        return {"optimizer": name, **values} if len(named) > 1 else values
+
+    return [Point(one, coordinates(name, one), named[name], mandate) for name in named for one in grid]
+
+
 def plan_cells(
-    load: Callable[[Settings], Market], grid: Sequence[Settings], axes: Sequence[str]
+    load: Callable[[Settings], Market], points: Sequence[Point]
 ) -> tuple[list[Cell | Row], dict[str, Market]]:
     """A cell for each point, or a failed row where its options clash; and the markets by fingerprint."""
-    runs = [_run_or_error(settings) for settings in grid]
-    _refuse_useless_values(grid, runs, axes)
-    loaded: dict[str, Market] = {}
+    runs = []
+    for point in points:
+        runs.append(_run_or_error(point))
+        report_progress("Planning the sweep", len(runs), len(points))
+    _refuse_useless_values(points, runs)
+    fingerprints: dict[str, str] = {}
+    markets: dict[str, Market] = {}
     cells: list[Cell | Row] = []
-    for settings, run in zip(grid, runs, strict=True):
-        data = repr(settings.section(DATA, READING))
-        if data not in loaded:
-            loaded[data] = load(settings)
-        cells.append(
-            Cell(loaded[data].fingerprint, run, code_version()) if isinstance(run, Run) else failure(run)
-        )
-    markets = {market.fingerprint: market for market in loaded.values()}
-    return _starting_together(cells, markets) if "window" in axes else cells, markets
+    for point, run in zip(points, runs, strict=True):
+        data = repr(point.settings.section(DATA, READING))
+        if data not in fingerprints:
+            market = load(point.settings)
+            fingerprints[data] = market.fingerprint
+            markets[fingerprints[data]] = market
+        if isinstance(run, Run):
+            cells.append(Cell(fingerprints[data], run, code_version(), _users_own(run)))
+        else:
+            cells.append(failure(run))
+    return _starting_together(cells, markets) if "window" in points[0].coordinates else cells, markets
 
 
-def _run_or_error(settings: Settings) -> Run | Exception:
+def _run_or_error(point: Point) -> Run | Exception:
     try:
-        return settings.run()
+        return point.settings.run(point.optimizer, point.mandate)
     except (MandateError, SettingsError) as error:
         return error
 
 
-def _refuse_useless_values(
-    grid: Sequence[Settings], runs: Sequence[Run | Exception], axes: Sequence[str]
-) -> None:
+def _users_own(run: Run) -> tuple[int, ...]:
+    optimizer, rule = run.policy.optimizer, run.policy.rebalance
+    parts = ((optimizer, not describe_optimizer(optimizer).get("model")), (rule, hasattr(rule, "due")))
+    return tuple(id(part) for part, own in parts if own)
+
+
+def _refuse_useless_values(points: Sequence[Point], runs: Sequence[Run | Exception]) -> None:
     """A value that works in no combination is a mistake in the command, not a failed cell."""
-    working = [settings for settings, run in zip(grid, runs, strict=True) if isinstance(run, Run)]
-    for settings, run in zip(grid, runs, strict=True):
+    pairs = list(zip(points, runs, strict=True))
+    working = [point for point, run in pairs if isinstance(run, Run)]
+    useful = {value for point in working for value in point.coordinates.items()}
+    for point, run in pairs:
         if isinstance(run, Exception):
-            useless = any(all(other[axis] != settings[axis] for other in working) for axis in axes)
+            useless = not useful.issuperset(point.coordinates.items())
             if not working or (useless and isinstance(run, SettingsError)):
                 raise run
 

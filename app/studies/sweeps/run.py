@@ -1,6 +1,6 @@
 """From lists of options to a table with a row for each combination."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -8,17 +8,20 @@ from typing import Any
 
 import pandas as pd
 
-from indextrack.core.errors import IndextrackError, SettingsError
+from indextrack.core.errors import IndextrackError
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
+from indextrack.core.validation import check_keywords
 from indextrack.feeds.market import Market
-from indextrack.options.settings import Settings, expand, find_option
-from indextrack.options.table import DATA, OPTIONS, PORTFOLIO, READING, TRADING, names_in
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.options.settings import Settings
+from indextrack.options.table import OPTIONS, PORTFOLIO, TRADING, names_in
 from indextrack.reports.sweep_folder import write_sweep
 from indextrack.strategies.decisions.formation import Solves
+from indextrack.studies.contenders import Optimizers
 from indextrack.studies.sweeps.cells import COLUMNS, Cell, Row, Workshop, failure, run_cells
 from indextrack.studies.sweeps.cluster import run_on_cluster
-from indextrack.studies.sweeps.planning import plan_cells
+from indextrack.studies.sweeps.planning import Point, grid_points, plan_cells
 from indextrack.studies.sweeps.store import CellStore
 
 
@@ -32,6 +35,8 @@ class Swept:
 
 def sweep(
     market: Market,
+    optimizer: Optimizers = None,
+    mandate: Mandate | None = None,
     *,
     out: str | PathLike[str] | None = None,
     jobs: int | None = None,
@@ -40,23 +45,25 @@ def sweep(
 ) -> pd.DataFrame:
     """Backtest every combination of the command's portfolio and trading options, as in `k=[5, 10]`.
 
+    `optimizer` is one, a list or a mapping of named ones. The options change it and the `mandate`.
     With `out`, the CSV file and the page go there, and finished cells are kept for the next call.
     """
-    if misplaced := [name for name in options if find_option(name).section not in (PORTFOLIO, TRADING)]:
-        raise SettingsError(f"sweep takes no {misplaced[0]}: only portfolio and trading options.")
-    return run_sweep(lambda _: market, options, None if out is None else Path(out), jobs, scheduler).table
+    taken = ["optimizer", "mandate", "out", "jobs", "scheduler", *names_in(PORTFOLIO, TRADING)]
+    check_keywords((name.replace("-", "_") for name in options if name != "group_limit"), taken, "sweep")
+    points = grid_points(options, optimizer, mandate)
+    return run_sweep(lambda _: market, points, None if out is None else Path(out), jobs, scheduler).table
 
 
 def run_sweep(
     load: Callable[[Settings], Market],
-    given: Mapping[str, Any],
+    points: Sequence[Point],
     out: Path | None,
     jobs: int | None,
     scheduler: str | None,
     report: bool = True,
 ) -> Swept:
-    axes, grid = expand(given, names_in(DATA, READING, PORTFOLIO, TRADING))
-    cells, markets = plan_cells(load, grid, axes)
+    axes = list(points[0].coordinates)
+    cells, markets = plan_cells(load, points)
     warnings = [warning for market in markets.values() for warning in market.warnings]
     if "window" in axes:
         warnings.append(
@@ -77,24 +84,33 @@ def run_sweep(
     if len({(row["start"], row["end"]) for row in outcomes if row["status"] == "ok"}) > 1:
         warnings.append("The cells do not all cover the same dates: see the columns start and end.")
     headers = [OPTIONS[name].flag[2:] if name in COLUMNS else name for name in axes]
-    coordinates = pd.DataFrame([[settings[name] for name in axes] for settings in grid], columns=headers)
+    coordinates = pd.DataFrame([list(point.coordinates.values()) for point in points], columns=headers)
     table = coordinates.join(pd.DataFrame(outcomes, columns=COLUMNS).astype({"trades": "Int64"}))
     swept = Swept(table, headers, reused, tuple(dict.fromkeys(warnings)))
     if out is not None:
-        sample = next(cell for cell in cells if isinstance(cell, Cell))
-        market = markets[sample.market]
-        described = sample.run.describe(market.index_name, market.bars_per_year) | grid[0].data_options()
-        fixed = {name: value for name, value in described.items() if name not in axes}
+        fixed = _shared_settings(wanted.values(), markets) | points[0].settings.data_options()
         write_sweep(
             table,
             out,
             axes=headers,
-            settings=fixed,
+            settings={name: value for name, value in fixed.items() if name not in axes},
             warnings=swept.warnings,
-            source=market.source,
+            source=next(iter(markets.values())).source,
             report=report,
         )
     return swept
+
+
+def _shared_settings(cells: Iterable[Cell], markets: Mapping[str, Market]) -> dict[str, Any]:
+    """Those that are the same in every cell that has them."""
+    shared: dict[str, Any] = {}
+    varied = set()
+    for cell in cells:
+        market = markets[cell.market]
+        for name, value in cell.run.describe(market.index_name, market.bars_per_year).items():
+            if shared.setdefault(name, value) != value:
+                varied.add(name)
+    return {name: value for name, value in shared.items() if name not in varied}
 
 
 def _compute(

@@ -17,7 +17,7 @@ class CellStore:
 
     def find(self, cell: Cell) -> Row | None:
         """The cell's row, or None if it has to be computed: a damaged file is only a lost shortcut."""
-        if self._folder is None:
+        if self._folder is None or cell.own:
             return None
         try:
             stored = json.loads((self._folder / f"{cell.key}.json").read_bytes())
@@ -27,6 +27,6 @@ class CellStore:
 
     def keep(self, cell: Cell, row: Row) -> None:
         """Failures are not kept: the next run tries them again."""
-        if self._folder is not None and row["status"] == "ok":
+        if self._folder is not None and not cell.own and row["status"] == "ok":
             document = json.dumps({"format_version": FORMAT_VERSION, "row": row})
             write_atomically(self._folder / f"{cell.key}.json", document)

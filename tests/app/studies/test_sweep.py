@@ -4,12 +4,13 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import indextrack as it
-from indextrack.studies.sweeps import cells, planning
-from tests.support import WINDOW, market_of, quick_backtest, toy_frame
+from indextrack.studies.sweeps import cells, cluster, planning
+from tests.support import WINDOW, Closest, Fixed, market_of, quick_backtest, toy_frame
 
 GRID = ("--model", "mad", "--window", WINDOW, "-k", "2,3", "--cost-bps", "0,50", "--jobs", 1, "--no-report")
 
@@ -95,10 +96,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     market = market_of(toy_frame(bars=120, assets=12))
     options = {"k": [2, 3, 4], "seed": range(4), "rebalance": "monthly", "model": "mad", "window": WINDOW}
     local = it.sweep(market, jobs=1, **options)
-    cluster = distributed.LocalCluster(
+    local_cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
-    with cluster, distributed.Client(cluster) as client:
+    with local_cluster, distributed.Client(local_cluster) as client:
         workers, lost = client.run(os.getpid), []
 
         def kill_a_busy_worker():
@@ -112,6 +113,69 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
 
         killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
         killer.start()
-        table = it.sweep(market, scheduler=cluster.scheduler_address, out=tmp_path, **options)
+        table = it.sweep(market, scheduler=local_cluster.scheduler_address, out=tmp_path, **options)
         assert lost and lost[0] not in client.scheduler_info()["workers"]
     pd.testing.assert_frame_equal(table, local, check_exact=True)
+
+
+def test_a_cluster_with_no_workers_left_says_so(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_SECONDS_WITHOUT_WORKERS", 1)
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as local:
+        tasks = cluster.run_on_cluster(
+            lambda _, task: time.sleep(0.2), range(500), address=local.scheduler_address, shared=None
+        )
+        next(tasks)
+        local.sync(local.workers[0].close)
+        with pytest.raises(it.IndextrackError, match=r"no workers left.*run the sweep again"):
+            list(tasks)
+
+
+class EveryTenth:
+    def due(self, review):
+        return review.bars_since >= 10
+
+
+def test_objects_and_numpy_ranges_are_values_like_any_other():
+    market, mandate = market_of(toy_frame(bars=60)), it.Mandate(k=2, must_hold=["A"])
+    optimizers = {"closest": Closest(), "mad": it.Galb(it.MadModel()), "hold": it.Galb(it.HoldModel())}
+    rules = {"never": "never", "EveryTenth": EveryTenth()}
+    lists = {"k": np.arange(3, 5), "rebalance": list(rules.values()), "cost_bps": np.linspace(0, 20, 2)}
+    table = it.sweep(market, optimizers, mandate, window=WINDOW, jobs=1, **lists)
+    assert list(table)[:4] == ["optimizer", "k", "rebalance", "cost_bps"] and len(table) == 24
+    for cell in table.itertuples():
+        options = {"rebalance": rules[cell.rebalance], "cost_bps": cell.cost_bps, "window": WINDOW}
+        own = it.Mandate(k=cell.k, must_hold=["A"])
+        assert cell.final_value == it.backtest(market, optimizers[cell.optimizer], own, **options).final_value
+
+
+def test_options_change_our_optimisers_and_cannot_change_a_users():
+    market, options = market_of(toy_frame(bars=30)), {"k": 2, "window": WINDOW, "jobs": 1}
+    listed = [it.Galb(it.RobustModel(0)), it.Galb(it.RobustModel(3)), it.Galb(it.MadModel())]
+    table = it.sweep(market, listed, seed=[0, 1], **options)
+    assert table["optimizer"].unique().tolist() == ["robust gamma=0", "robust gamma=3", "mad"]
+    with pytest.raises(it.SettingsError, match="seed cannot be set on Closest"):
+        it.sweep(market, Closest(), seed=[0, 1], **options)
+    with pytest.raises(TypeError, match=r"'cost_bp'. Did you mean 'cost_bps'"):
+        it.sweep(market, cost_bp=5)
+
+
+def test_a_users_optimiser_is_never_answered_from_old_cells(tmp_path):
+    market, fixed = market_of(toy_frame(bars=30)), Fixed(A=0.5, B=0.5)
+    first = it.sweep(market, fixed, k=2, window=WINDOW, out=tmp_path, jobs=1)
+    fixed.weights = {"C": 0.5, "D": 0.5}
+    second = it.sweep(market, fixed, k=2, window=WINDOW, out=tmp_path, jobs=1)
+    assert first["final_value"][0] != second["final_value"][0]
+
+
+@pytest.mark.parametrize(
+    ("lists", "words"),
+    [
+        ({"k": range(1, 101), "seed": range(1000), "cost_bps": range(100)}, "10,000,000 combinations"),
+        ({"seed": range(10**12)}, "--seed has over 200,000 values"),
+    ],
+)
+def test_a_sweep_that_could_not_finish_is_refused(lists, words):
+    with pytest.raises(it.SettingsError, match=words):
+        it.sweep(market_of(toy_frame()), **lists)
