@@ -5,11 +5,14 @@ from collections.abc import Iterator, Mapping
 
 from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
-from indextrack.optimizers.mandates.limits import group_ranges
-from indextrack.optimizers.mandates.mandate import Mandate, percent, weight_range
+from indextrack.optimizers.mandates.groups import group_ranges
+from indextrack.optimizers.mandates.mandate import Mandate, auto_floor, percent, weight_range
 
 # A hundredth of a basis point: above solvers' tolerances, below anything that could be traded.
 TOLERANCE = 1e-6
+
+# With more of the portfolio than this held at the minimum weight, a lower one tracks noticeably better.
+_MOST_AT_THE_FLOOR = 0.2
 
 
 def breaches(weights: Mapping[str, float], window: Window, mandate: Mandate) -> Iterator[str]:
@@ -37,6 +40,20 @@ def breaches(weights: Mapping[str, float], window: Window, mandate: Mandate) -> 
     if mandate.max_turnover is not None:
         sold = sum(max(held - weights.get(asset, 0.0), 0.0) for asset, held in window.holdings.items())
         yield from _outside("the turnover", sold, 0.0, mandate.max_turnover)
+
+
+def floor_warnings(weights: Mapping[str, float], mandate: Mandate) -> tuple[str, ...]:
+    """A warning if the minimum weight shapes the portfolio. It has no figure that varies between dates."""
+    floor = mandate.min_weight
+    pinned = sum(w for asset, w in weights.items() if w <= floor + TOLERANCE and asset not in mandate.bounds)
+    if pinned <= _MOST_AT_THE_FLOOR or floor == mandate.max_weight:
+        return ()
+    how_much = "Every asset" if pinned > 1 - TOLERANCE else f"Over {percent(_MOST_AT_THE_FLOOR)} of the portfolio"
+    return (
+        f"{how_much} is held at the minimum weight of {percent(floor)}, which leaves too little for the "
+        f"index's largest members. --min-weight auto ({percent(auto_floor(mandate.k))} at k = {mandate.k}) "
+        "is likely to track more closely.",
+    )
 
 
 def _outside(what: str, value: float, low: float, high: float) -> Iterator[str]:

@@ -12,7 +12,8 @@ from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import MandateError, OptimizationError
 from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
-from indextrack.optimizers.mandates.limits import group_ranges, resolve
+from indextrack.optimizers.mandates.groups import group_ranges
+from indextrack.optimizers.mandates.limits import resolve
 from indextrack.optimizers.mandates.mandate import ROUNDING, Mandate, percent
 from indextrack.optimizers.problem import Limits
 
@@ -147,6 +148,11 @@ def _cause(limits: Limits, mandate: Mandate, window: Window) -> str:
     rules = f"k = {mandate.k} and weights of {percent(mandate.min_weight)} to {percent(mandate.max_weight)}"
     extras = {"bounds on": mandate.bounds, "must-hold": mandate.must_hold, "excluded": mandate.exclude}
     rules += "".join(f"; {label} {listing(assets)}" for label, assets in extras.items() if assets)
+    if culprits and mandate.group_band is not None:
+        return (
+            f"the group band of {percent(mandate.group_band)} asks for {listing(culprits)}, which cannot be "
+            f"met with {rules}. Widen --group-band, raise -k or loosen the rest."
+        )
     if culprits:
         return f"the group limits on {listing(culprits)} cannot be met with {rules}. Loosen one of these."
     return f"the weights cannot add up to 100% with {rules}. Change k or the bounds."

@@ -8,7 +8,8 @@ from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import MandateError
 from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
-from indextrack.optimizers.mandates.mandate import OTHER_GROUPS, Mandate, minds_turnover, weight_range
+from indextrack.optimizers.mandates.groups import group_ranges
+from indextrack.optimizers.mandates.mandate import Mandate, minds_turnover, weight_range
 from indextrack.optimizers.problem import Limits
 
 
@@ -61,35 +62,6 @@ def unlimited(assets: int, k: int) -> Limits:
         held=np.zeros(assets),
         max_turnover=math.inf,
     )
-
-
-def group_ranges(mandate: Mandate, window: Window) -> dict[str, tuple[float, float]]:
-    """Each limited group's range, in the order of the rows of `Limits`.
-
-    "*" stands for the groups that have an asset to buy, so that its minimum never asks for the impossible.
-    """
-    if not mandate.group_limits:
-        return {}
-    if not window.groups:
-        raise MandateError("There are group limits but the assets have no groups. Give them with --groups.")
-    ranges = dict(mandate.group_limits)
-    others = ranges.pop(OTHER_GROUPS, None)
-    known = set(window.groups.values())
-    if unknown := sorted(set(ranges) - known):
-        raise MandateError(
-            f"There is a limit on {listing(unknown)}, but no asset is in such a group. "
-            f"The groups are {listing(sorted(known), 20)}."
-        )
-    buyable = sorted(set(window.assets).difference(mandate.exclude))
-    if ungrouped := [asset for asset in buyable if asset not in window.groups]:
-        raise MandateError(
-            f"There are group limits, but no group is given for {listing(ungrouped)}. "
-            "Add them to --groups, or leave them out with --exclude."
-        )
-    if others is not None:
-        for asset in buyable:
-            ranges.setdefault(window.groups[asset], others)
-    return dict(sorted(ranges.items()))
 
 
 def _group_rows(limited: list[str], window: Window) -> Ints:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,6 +14,19 @@ OTHER_GROUPS = "*"
 # Rounding in sums such as 10 × 0.1 must not make a mandate impossible.
 ROUNDING = 1e-12
 
+AUTO = "auto"
+
+
+class _UsualFloor(float):
+    """A minimum weight that nobody asked for. Its type lets `replace` work it out afresh for another k."""
+
+
+class _AutoFloor(float):
+    """The minimum weight that "auto" came to."""
+
+
+_USUAL_FLOOR = _UsualFloor(0.01)
+
 
 @dataclass(frozen=True)
 class Mandate:
@@ -21,17 +34,19 @@ class Mandate:
 
     Attributes:
         k: the number of assets. Where a minimum weight is 0, some of them may get nothing.
-        min_weight, max_weight: the range of a held asset's weight.
+        min_weight, max_weight: the range of a held asset's weight. A minimum of "auto" is a tenth of an
+            equal share, and at most 1%. It takes over from the default where 1% each is more than all.
         bounds: asset → (minimum, maximum) if it is held, in place of that range.
         must_hold, exclude: assets that are always, or never, among the `k`.
         group_limits: group → (minimum, maximum) of its summed weight. "*" is every group not named.
         max_turnover: the largest share of the portfolio that one rebalance may sell.
         turnover_penalty: what selling the whole portfolio costs, as a multiple of the tracking error of
             `k` typical assets in equal parts. 0.3 is a good start.
+        group_band: how far each group's summed weight may be from its weight in the index.
     """
 
     k: int = 10
-    min_weight: float = 0.01
+    min_weight: float = _USUAL_FLOOR
     max_weight: float = 0.9
     _: KW_ONLY
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
@@ -40,6 +55,7 @@ class Mandate:
     group_limits: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
     max_turnover: float | None = None
     turnover_penalty: float = 0.0
+    group_band: float | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.k, bool) or not isinstance(self.k, Integral) or self.k < 1:
@@ -50,7 +66,7 @@ class Mandate:
         # One spelling for each meaning, so that equal mandates compare, print and hash alike.
         canonical = {
             "k": int(self.k),
-            "min_weight": _fraction(self.min_weight, "The minimum weight"),
+            "min_weight": _floor(self.min_weight, int(self.k)),
             "max_weight": _fraction(self.max_weight, "The maximum weight"),
             "bounds": _ranges(self.bounds, "bounds"),
             "must_hold": _names(self.must_hold, "must_hold"),
@@ -58,9 +74,12 @@ class Mandate:
             "group_limits": _ranges(self.group_limits, "group limits"),
             "max_turnover": None if cap is None else _fraction(cap, "The maximum turnover"),
             "turnover_penalty": float(penalty),
+            "group_band": None if self.group_band is None else _fraction(self.group_band, "The group band"),
         }
         for name, value in canonical.items():
             object.__setattr__(self, name, value)
+        if isinstance(self.min_weight, _UsualFloor) and self.k > 100 and _budget(self)[0] > 1 + ROUNDING:
+            object.__setattr__(self, "min_weight", _UsualFloor(auto_floor(self.k)))
         _check_assets(self)
         _check_budget(self)
 
@@ -68,6 +87,20 @@ class Mandate:
 def weight_range(mandate: Mandate, asset: str) -> tuple[float, float]:
     """The least and the most that `asset` may weigh if it is held."""
     return mandate.bounds.get(asset, (mandate.min_weight, mandate.max_weight))
+
+
+def auto_floor(k: int) -> float:
+    return min(0.01, 1 / (10 * k))
+
+
+def resized(mandate: Mandate, k: int) -> Mandate:
+    """`mandate` for `k` assets. Unless a minimum weight was given, it is "auto"."""
+    floor = _AutoFloor() if isinstance(mandate.min_weight, _UsualFloor) else mandate.min_weight
+    return replace(mandate, k=k, min_weight=floor)
+
+
+def limits_groups(mandate: Mandate) -> bool:
+    return bool(mandate.group_limits) or mandate.group_band is not None
 
 
 def minds_turnover(mandate: Mandate) -> bool:
@@ -78,9 +111,17 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:.6g}%"
 
 
-def _fraction(value: Any, what: str) -> float:
+def _floor(value: Any, k: int) -> float:
+    if isinstance(value, _UsualFloor):
+        return _USUAL_FLOOR
+    if isinstance(value, _AutoFloor) or (isinstance(value, str) and value.strip().lower() == AUTO):
+        return _AutoFloor(auto_floor(k))
+    return _fraction(value, "The minimum weight", f", or {AUTO!r}")
+
+
+def _fraction(value: Any, what: str, otherwise: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        raise MandateError(f"{what} is {value!r}: give a number from 0 to 1, such as 0.05 for 5%.")
+        raise MandateError(f"{what} is {value!r}: give a number from 0 to 1, such as 0.05 for 5%{otherwise}.")
     return float(value)
 
 
@@ -129,8 +170,8 @@ def _check_assets(mandate: Mandate) -> None:
         )
 
 
-def _check_budget(mandate: Mandate) -> None:
-    """Refuse what no market could satisfy, by filling the free places as favourably as possible."""
+def _budget(mandate: Mandate) -> tuple[float, float]:
+    """The least and the most that the weights can add up to, with the free places filled to that end."""
     fixed = [weight_range(mandate, asset) for asset in mandate.must_hold]
     free = mandate.k - len(fixed)
     taken = {*mandate.must_hold, *mandate.exclude}
@@ -139,11 +180,17 @@ def _check_budget(mandate: Mandate) -> None:
     highs = sorted((high for _, high in optional if high > mandate.max_weight), reverse=True)[:free]
     least = sum(low for low, _ in fixed) + sum(lows) + (free - len(lows)) * mandate.min_weight
     most = sum(high for _, high in fixed) + sum(highs) + (free - len(highs)) * mandate.max_weight
+    return least, most
+
+
+def _check_budget(mandate: Mandate) -> None:
+    """Refuse what no market could satisfy."""
+    least, most = _budget(mandate)
     bounded = f", or change the bounds of {listing(mandate.bounds)}" if mandate.bounds else ""
     if least > 1 + ROUNDING:
         raise MandateError(
             f"With k = {mandate.k}, the minimum weights add up to {percent(least)}, which is over 100%. "
-            f"Lower --min-weight (now {percent(mandate.min_weight)}) or -k{bounded}."
+            f"Lower --min-weight (now {percent(mandate.min_weight)}; auto falls with k) or -k{bounded}."
         )
     if most < 1 - ROUNDING:
         raise MandateError(
