@@ -48,7 +48,9 @@ def floor_warnings(weights: Mapping[str, float], mandate: Mandate) -> tuple[str,
     pinned = sum(w for asset, w in weights.items() if w <= floor + TOLERANCE and asset not in mandate.bounds)
     if pinned <= _MOST_AT_THE_FLOOR or floor == mandate.max_weight:
         return ()
-    how_much = "Every asset" if pinned > 1 - TOLERANCE else f"Over {percent(_MOST_AT_THE_FLOOR)} of the portfolio"
+    how_much = (
+        "Every asset" if pinned > 1 - TOLERANCE else f"Over {percent(_MOST_AT_THE_FLOOR)} of the portfolio"
+    )
     return (
         f"{how_much} is held at the minimum weight of {percent(floor)}, which leaves too little for the "
         f"index's largest members. --min-weight auto ({percent(auto_floor(mandate.k))} at k = {mandate.k}) "

@@ -8,8 +8,8 @@ from indextrack.core.errors import MandateError
 from indextrack.core.markets.window import Window
 from indextrack.core.names import respell_groups
 from indextrack.core.text import listing
-from indextrack.optimizers.index.weights import index_weights
 from indextrack.optimizers.blas import one_blas_thread
+from indextrack.optimizers.index.weights import index_weights
 from indextrack.optimizers.mandates.mandate import OTHER_GROUPS, Mandate, limits_groups, percent
 
 NO_GROUP = ""

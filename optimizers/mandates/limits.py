@@ -72,6 +72,6 @@ def _group_rows(limited: list[str], window: Window) -> Ints:
 def _held(mandate: Mandate, window: Window) -> Floats:
     """Without a turnover rule the holdings are only a place to start, so their sizes are withheld."""
     held = np.array([window.holdings.get(asset, 0.0) for asset in window.assets], dtype=float)
-    if minds_turnover(mandate) or not held.any():
+    if minds_turnover(mandate) or window.selling_costs or not held.any():
         return held
     return (held > 0) / np.count_nonzero(held)

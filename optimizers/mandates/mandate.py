@@ -8,6 +8,7 @@ from typing import Any
 
 from indextrack.core.errors import MandateError
 from indextrack.core.text import listing
+from indextrack.core.validation import naming_unknown_keywords
 
 OTHER_GROUPS = "*"
 
@@ -28,6 +29,7 @@ class _AutoFloor(float):
 _USUAL_FLOOR = _UsualFloor(0.01)
 
 
+@naming_unknown_keywords
 @dataclass(frozen=True)
 class Mandate:
     """Hold exactly `k` assets, fully invested and long only. Weights are fractions: 0.05 is 5%.
