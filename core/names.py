@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 
 def respell(names: Iterable[str], assets: Iterable[str]) -> list[str]:
@@ -52,11 +53,13 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip()
 
 
+@lru_cache(maxsize=2**15)
 def _spelling(name: str) -> str:
     # London writes BP. and Bloomberg BP/.
     return re.sub(r"[-‐-―./_\s]+", "-", _folded(name).rstrip("./"))
 
 
+@lru_cache(maxsize=2**15)
 def _bare(name: str) -> str:
     """Without the mark before a share class, the zeros that spreadsheets drop, or a vendor's `US`."""
     name = re.sub(r"-us(-equity)?$|-u[nwq]-equity$", "", _spelling(name))

@@ -11,7 +11,7 @@ dates follow the rules for prices: what can be read in two ways is a `DataError`
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import islice
 
@@ -28,7 +28,7 @@ from indextrack.feeds.parsing.size_limits import MAX_RECORDS, check_limit
 from indextrack.feeds.parsing.vocabulary import clean_name, normal_heading
 from indextrack.feeds.read_options import ReadOptions
 
-_TITLE_ROWS = 30
+TITLE_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,11 @@ class Records:
         """`fills.csv, row 7`: where the record with this position stands, for a message."""
         return self._grid.place(list(self._rows)[record])
 
+    def where(self, keep: Iterable[object]) -> "Records":
+        """The records for which `keep` is true. They keep their places."""
+        rows = {n: row for (n, row), kept in zip(self._rows.items(), keep, strict=True) if kept}
+        return replace(self, _rows=rows)
+
     def find(self, *names: str) -> str | None:
         """The first of `names` that is a column, however it is spelt."""
         return next((name for name in map(normal_heading, names) if name in self.columns), None)
@@ -77,7 +82,7 @@ class Records:
 
     def numbers(self, column: str) -> list[float]:
         """NaN for an empty cell. `(5)` is -5, `5%` is 0.05 and `1.2B` is 1,200,000,000."""
-        cells = self._cells(column)
+        cells = ["" if cell == "---" else cell for cell in self._cells(column)]
         others = (cell for row in self._rows.values() for cell in row)
         reader = NumberReader(decimal_mark(self._grid, cells, others, self._options))
         numbers = []
@@ -86,6 +91,20 @@ class Records:
                 raise DataError(f"{self.place(record)}: {cell!r} under {column} is not a number. Correct it.")
             numbers.append(number)
         return numbers
+
+    def weights(self, column: str) -> list[float]:
+        """As `numbers`, for parts of a whole: `<0.01%` is half of that, and 10,250 per cent is 10.25."""
+        texts = [cell_text(cell) for cell in self._cells(column)]
+        position, options = self.columns.index(column), self._options
+        if "%" in self.headings[position] or any("%" in text for text in texts):
+            commas = any(isinstance(cell, str) and "," in cell for cell in self._cells(column))
+            options = replace(options, decimal="," if commas else ".", hints_only=False)
+        rows = {n: list(row) for n, row in self._rows.items()}
+        for row, text in zip(rows.values(), texts, strict=True):
+            if text.startswith("<"):
+                row[position] = text[1:]
+        numbers = replace(self, _rows=rows, _options=options).numbers(column)
+        return [n / 2 if text.startswith("<") else n for n, text in zip(numbers, texts, strict=True)]
 
     def dates(self, *columns: str, blanks: Iterable[str] = ()) -> list[date | None]:
         """None for an empty cell or one of `blanks`. Several columns are read in one order of day and
@@ -128,23 +147,34 @@ def grid_of(source: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions,
 
 
 def records_of(grid: Grid, expect: Iterable[str], options: ReadOptions) -> Records:
+    rows = {n: row for n, row in filled_rows(grid).items() if not is_remark(row)}
+    at = header_among(rows, grid, expect)
+    return records_under(rows[at], {n: row for n, row in rows.items() if n > at}, grid, options)
+
+
+def filled_rows(grid: Grid) -> dict[int, Row]:
+    """The rows that hold anything, by their number from 0."""
     every = list(islice(grid.rows(), MAX_RECORDS + 1))
     check_limit(grid.name, len(every), MAX_RECORDS, "rows")
-    rows = {n: row for n, row in enumerate(every) if _filled(row) and not _is_remark(row)}
+    return {n: row for n, row in enumerate(every) if _filled(row)}
+
+
+def header_among(rows: dict[int, Row], grid: Grid, expect: Iterable[str]) -> int:
     if not rows:
         raise DataError(f"{grid.name} is empty. Give a table with a row of column names.")
     expected = set(map(normal_heading, expect))
-    top = list(rows)[: grid.heading_rows or _TITLE_ROWS]
+    top = list(islice(rows, grid.heading_rows or TITLE_ROWS))
     widest = max(_filled(rows[n]) for n in top)
     named = [n for n in top if expected & {normal_heading(cell_text(cell)) for cell in rows[n]}]
     if named:
-        at = max(named, key=lambda n: (not any(map(looks_like_number, rows[n])), _filled(rows[n])))
-    else:
-        at = next(n for n in top if _filled(rows[n]) >= min(widest, max(2, widest - 1)))
-    headings = [clean_name(cell) for cell in rows[at]]
-    width = len(headings)
-    records = {n: row for n, row in rows.items() if n > at}
-    for n, row in records.items():
+        return max(named, key=lambda n: (not any(map(looks_like_number, rows[n])), _filled(rows[n])))
+    return next(n for n in top if _filled(rows[n]) >= min(widest, max(2, widest - 1)))
+
+
+def records_under(header: Row, rows: dict[int, Row], grid: Grid, options: ReadOptions) -> Records:
+    headings = [clean_name(cell) for cell in header]
+    width, records = len(headings), {}
+    for n, row in rows.items():
         if _filled(row[width:]):
             raise DataError(
                 f"{grid.place(n)} has {len(row)} cells under {width} column names. "
@@ -154,9 +184,9 @@ def records_of(grid: Grid, expect: Iterable[str], options: ReadOptions) -> Recor
     return Records(headings, [normal_heading(text) for text in headings], records, grid, options)
 
 
+def is_remark(row: Row) -> bool:
+    return cell_text(row[0]).startswith(("# ", "```", "sep="))
+
+
 def _filled(row: Row) -> int:
     return sum(bool(cell_text(cell)) for cell in row)
-
-
-def _is_remark(row: Row) -> bool:
-    return cell_text(row[0]).startswith(("# ", "```", "sep="))

@@ -1,0 +1,55 @@
+"""What the columns of a list of stocks are called, and what sets one publisher's lists apart."""
+
+from dataclasses import dataclass
+
+from indextrack.feeds.parsing.vocabulary import headings
+
+# Each list is in order of preference. Signs do not count, so `% of funds*` is `of funds`.
+TICKERS = headings(
+    "ticker, holding ticker, issuer ticker, stock ticker, ticker symbol, symbol, emittententicker, codigo,"
+    "ticker dell'emittente, code, identifier"
+)
+NAMES = headings(
+    "name, holding name, holdings, holding, security name, company, description, nom, nome, nombre"
+)
+WEIGHTS = headings(
+    "weight, weights, weighting, weightings, index weight, % of funds, % of fund, % of market value, % tna,"
+    "% of net assets, percent of fund, percent of assets, percentage of fund, portfolio weight, gewichtung,"
+    "gewicht, ponderation, ponderazione, peso, weging, part"
+)
+VALUES = headings(
+    "market value, marktwert, valeur de marche, valore di mercato, valor de mercado, marktwaarde"
+)
+CAPS = headings(
+    "market cap, marketcap, cap, caps, market caps, mcap, mkt cap, mktcap, market capitalization,"
+    "market capitalisation"
+)
+GROUPS = headings(
+    "group, sector, gics sector, sektor, secteur, settore, setor, icb industry, industry, branche, category"
+)
+KINDS = headings(
+    "asset class, asset type, security type, class of shares, type, anlageklasse, classe d'actif,"
+    "classe d'actifs, clase de activo, beleggingscategorie"
+)
+EXCHANGES = headings("exchange, primary exchange, listing exchange, borse, bourse, borsa, bolsa, beurs")
+COUNTRIES = headings("country, region")
+LOCAL_CURRENCIES = headings("local currency, market currency, marktwahrung")
+FUNDS = headings("fund ticker")
+DAYS = headings("date, as of date, as of, position date, holdings date, effective date")
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """A list is the publisher's if it has all the columns in `marks`."""
+
+    name: str
+    marks: tuple[str, ...]
+    date_order: str
+
+
+# iShares, and Vanguard outside the United States, spell the month out and need no entry.
+PUBLISHERS = (
+    Publisher("SPDR", headings("identifier, weight, shares held"), "mdy"),
+    Publisher("Invesco", headings("fund ticker, holding ticker"), "mdy"),
+    Publisher("Vanguard", headings("holdings, ticker, % of funds"), "mdy"),
+)

@@ -1,0 +1,1 @@
+"""A fund's holdings files, as the members, index weights and sectors."""

@@ -1,0 +1,214 @@
+"""A fund's holdings set against the prices: members, weights that drift, sectors, and what is missing."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from indextrack.core.errors import DataError
+from indextrack.core.markets.membership import Membership, Spell
+from indextrack.core.names import respell_groups
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.tables.asset_names import name_assets
+from indextrack.feeds.tables.caps_and_groups import group_columns, groups_under
+from indextrack.feeds.tables.column_names import NAMES
+from indextrack.feeds.tables.funds.fund import Fund
+from indextrack.feeds.tables.funds.holdings import Holdings
+from indextrack.feeds.tables.known_assets import Aliases, Assets
+from indextrack.feeds.tables.members import spells_between
+
+# A stock counts as priced on a day if it has a quote this recently, or at one of the last two bars.
+_RECENT = pd.Timedelta(days=14)
+_STALE = pd.Timedelta(days=183)
+_MOST_SECTORS = 30
+_WORDS = {"membership": "members", "caps": "weights", "groups": "sectors"}
+
+
+class Snapshot(NamedTuple):
+    """One file's stocks. `priced` and `unpriced` are their shares of all the stocks in it."""
+
+    name: str
+    day: date
+    priced: pd.Series
+    unpriced: pd.Series
+    sectors: dict[str, str]
+
+
+def with_fund(
+    tables: Mapping[str, Any],
+    fund: Fund | None,
+    prices: pd.DataFrame,
+    index: pd.Series,
+    findings: Findings,
+    aliases: Aliases = None,
+) -> dict[str, Any]:
+    """`membership`, `caps` and `groups` as in `tables`, with the fund's wherever one is None."""
+    taken = [word for name, word in _WORDS.items() if tables[name] is None]
+    # Weights are tied to the market's own bars.
+    prices = prices[prices.index.isin(index.dropna().index) & prices.notna().any(axis=1)]
+    if fund is None or not taken or len(prices) < 2:
+        return dict(tables)
+    assets = Assets(prices.columns, aliases)
+    snapshots = _snapshots(fund.holdings, prices, assets, findings)
+    membership = tables["membership"] or _membership(snapshots, assets, findings)
+    first, what = snapshots[0], " and ".join(filter(None, (", ".join(taken[:-1]), taken[-1])))
+    membership._mark_hindsight(
+        first.day,
+        f"Look-ahead: a portfolio was formed before {first.day} with the {what} in {first.name}, which were "
+        "not known then. That flatters the results. Form on or after that date, or give --fund a folder that "
+        "has earlier files.",
+    )
+    return {
+        "membership": membership,
+        "caps": _caps(snapshots, prices) if tables["caps"] is None else tables["caps"],
+        "groups": _groups(snapshots, findings) if tables["groups"] is None else tables["groups"],
+    }
+
+
+def _snapshots(
+    holdings: list[Holdings], prices: pd.DataFrame, assets: Assets, findings: Findings
+) -> list[Snapshot]:
+    """Those that are in force at some time in the prices' period, or else the earliest."""
+    first, last = prices.index[0].date(), prices.index[-1].date()
+    days = [held.day or last for held in holdings]
+    if holdings[0].day is None:
+        findings.note(
+            "fund",
+            f"{holdings[0].name} has no date, and is taken to be of the last day of the prices",
+            "Put the date in its name, as in holdings-2024-01-31.csv.",
+        )
+    start = max(sum(day <= first for day in days) - 1, 0)
+    stop = max(sum(day <= last for day in days), 1)
+    snapshots = [_snapshot(holdings[n], days[n], prices, assets, findings) for n in range(start, stop)]
+    _report_dates(snapshots, prices.index, findings)
+    _report_coverage(snapshots, findings)
+    return snapshots
+
+
+def _membership(snapshots: list[Snapshot], assets: Assets, findings: Findings) -> Membership:
+    """The first file's stocks are members from the start."""
+    spells = spells_between({snapshot.day: snapshot.priced.index for snapshot in snapshots})
+    held = {spell.asset for spell in spells}.union(*(snapshot.unpriced.index for snapshot in snapshots))
+    others = [asset for asset in assets if asset not in held]
+    findings.add("fund", "Assets that the fund does not hold", others, "They are never bought.")
+    return Membership(
+        Spell(s.asset, None if s.entry == snapshots[0].day else s.entry, s.exit) for s in spells
+    )
+
+
+def _caps(snapshots: list[Snapshot], prices: pd.DataFrame) -> pd.DataFrame:
+    """Dates × assets. A market moves each weight with the price from the latest row on.
+
+    So that the first file serves before its date too, each of its stocks has a row on the day of its
+    first price, with the weight moved back to there.
+    """
+    first, rows = snapshots[0], dict[pd.Timestamp, dict[str, float]]()
+    before = prices.loc[: pd.Timestamp(first.day), first.priced.index]
+    for asset in before.columns if len(before) else ():
+        quotes = before[asset].dropna()
+        rows.setdefault(quotes.index[0], {})[asset] = first.priced[asset] * quotes.iloc[0] / quotes.iloc[-1]
+    for snapshot in snapshots:
+        rows.setdefault(pd.Timestamp(snapshot.day), {}).update(snapshot.priced)
+    caps = pd.DataFrame.from_dict(rows, orient="index", dtype=float).sort_index()
+    return caps.set_axis(pd.DatetimeIndex(caps.index, name="date").as_unit("us"))
+
+
+def _groups(snapshots: list[Snapshot], findings: Findings) -> dict[str, str]:
+    """Each stock's latest sector, under the names of the latest file."""
+    groups, moved = dict[str, str](), dict[str, None]()
+    for snapshot in reversed(snapshots):
+        sectors = dict(
+            zip(snapshot.sectors, respell_groups(snapshot.sectors.values(), groups.values()), strict=True)
+        )
+        # Publishers differ in a sector's name: it is the one that most of its stocks are in later.
+        became = Counter((sector, groups[asset]) for asset, sector in sectors.items() if asset in groups)
+        current = set(groups.values())
+        renamed = {old: new for (old, new), _ in reversed(became.most_common()) if old not in current}
+        for asset, sector in sectors.items():
+            if groups.setdefault(asset, renamed.get(sector, sector)) != renamed.get(sector, sector):
+                moved[asset] = None
+    members = dict.fromkeys(asset for snapshot in snapshots for asset in snapshot.priced.index)
+    name, count = snapshots[-1].name, len(set(groups.values()))
+    if not groups:
+        findings.note(
+            "groups", f"The sectors in {name} are all blank", "For group limits, give --groups too."
+        )
+        return groups
+    if count > _MOST_SECTORS:
+        findings.note("groups", f"{name} has {count} industries, not sectors", "For sectors, give --groups.")
+    findings.add("groups", "Assets with no group", [asset for asset in members if asset not in groups])
+    findings.add("groups", "Changed sector between the fund's files, and have the latest throughout", moved)
+    return groups
+
+
+def _snapshot(
+    held: Holdings, day: date, prices: pd.DataFrame, assets: Assets, findings: Findings
+) -> Snapshot:
+    stocks = held.stocks
+    tickers, names = name_assets(stocks, assets, findings, held.exchanges)
+    titles = stocks.texts(stocks.find(*NAMES) or tickers)
+    labels = [name or f"{title} (no ticker)" for name, title in zip(names, titles, strict=True)]
+    weights = pd.Series(held.weights / held.weights.sum(), labels).groupby(level=0, sort=False).sum()
+    # A ticker whose prices begin after the file's date may be another company's by then.
+    bar = max(int(prices.index.searchsorted(pd.Timestamp(day), side="right")) - 1, 0)
+    since = min(int(prices.index.searchsorted(prices.index[bar] - _RECENT)), max(bar - 1, 0))
+    priced = weights.index.isin(prices.columns[prices.iloc[since : bar + 1].notna().any()])
+    if not priced.any():
+        raise DataError(f"None of the stocks in {held.name} has a price on {day}. Give prices for that day.")
+    columns = group_columns(stocks)
+    pairs = zip(names, groups_under(stocks, columns[0]), strict=True) if columns else ()
+    sectors = {name: sector for name, sector in pairs if sector and name in assets}
+    return Snapshot(held.name, day, weights[priced], weights[~priced].sort_values(ascending=False), sectors)
+
+
+def _report_coverage(snapshots: list[Snapshot], findings: Findings) -> None:
+    """For the latest file, and for the worst if that is another."""
+    worst = max(reversed(snapshots), key=lambda snapshot: snapshot.unpriced.sum())
+    for snapshot in [snapshots[-1]] + ([] if worst is snapshots[-1] else [worst]):
+        findings.add(
+            "fund",
+            f"The prices do not cover {_percent(snapshot.unpriced.sum())} of the fund's weight on "
+            f"{snapshot.day} ({snapshot.name})",
+            (f"{name} ({_percent(weight)})" for name, weight in snapshot.unpriced.items()),
+            "These cannot be bought, and the index weights and sectors are those of the rest.",
+        )
+    for one, other in pairwise(snapshots):
+        shared = min(
+            a.priced[a.priced.index.isin(b.priced.index)].sum() / a.priced.sum()
+            for a, b in ((one, other), (other, one))
+        )
+        if shared < 0.5:
+            findings.note(
+                "fund",
+                f"{one.name} and {other.name} have only {shared:.0%} of their weight in common",
+                "Keep the files of one index in the folder.",
+            )
+
+
+def _report_dates(snapshots: list[Snapshot], days: pd.DatetimeIndex, findings: Findings) -> None:
+    first, last = snapshots[0], snapshots[-1]
+    step = max(days[1] - days[0], days[-1] - days[-2], _RECENT / 2)
+    for edge, beyond in (
+        (days[0], days[0] - pd.Timestamp(first.day)),
+        (days[-1], pd.Timestamp(first.day) - days[-1]),
+    ):
+        if beyond > step:
+            findings.note(
+                "fund",
+                f"The prices do not reach {first.day}, the date of {first.name}, so its weights are "
+                f"taken as those of {edge:%Y-%m-%d}",
+                "Widen --from and --to, or give a file from within the period.",
+            )
+    if days[-1] - pd.Timestamp(last.day) > _STALE:
+        findings.note(
+            "fund",
+            f"The fund's members are those of {last.day} until the prices end on {days[-1]:%Y-%m-%d}",
+            "Stocks that joined in between are never bought. Give a later holdings file too, in one folder.",
+        )
+
+
+def _percent(share: float) -> str:
+    return "under 0.01%" if share < 5e-5 else f"{share:.2%}"
