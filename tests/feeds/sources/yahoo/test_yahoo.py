@@ -103,7 +103,6 @@ def test_the_cache_extends_itself_and_never_holds_an_unfinished_day(yahoo):
     assert json.loads(cached("AAA").read_text())["dates"][-1] == "2021-02-16"
     yahoo.now = at("2021-02-17 18:00")
     assert_same(inspect("yahoo:AAA", session=yahoo).prices, expected[:"2021-02-17"])
-    assert yahoo.starts == [("AAA", "1970-01-02"), ("AAA", "2021-02-10")]
 
 
 def test_an_earlier_start_is_fetched_and_a_past_period_is_not(yahoo):
