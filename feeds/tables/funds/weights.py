@@ -25,7 +25,7 @@ def fund_weights(listed: StockList, findings: Findings) -> Floats:
         column = value_column or stocks.column(*CAPS)
         check_amounts(stocks, column, findings)
         weights, rest = _stated(listed, column, findings)
-        whole = max(np.nansum(weights) + rest, np.finfo(float).tiny)
+        whole = float(np.nansum(weights)) + rest or 1.0
     else:
         weights, rest = _stated(listed, weight_column, findings)
         whole = 100 if np.nansum(weights) + rest > 2 else 1
