@@ -1,0 +1,1 @@
+"""How closely a portfolio will track, judged from the past alone."""
