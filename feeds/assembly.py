@@ -47,14 +47,18 @@ class Provenance:
 
 
 def read_tables(
-    prices: pd.DataFrame, options: ReadOptions, findings: Findings, **given: Any
+    prices: pd.DataFrame,
+    options: ReadOptions,
+    findings: Findings,
+    aliases: Mapping[str, str] | None = None,
+    **given: Any,
 ) -> dict[str, Any]:
     """`membership`, `caps` and `groups`, from any of the forms that they are given in."""
     assets, hints = list(prices.columns), options.as_hints()
     readers = {
-        "caps": lambda caps: read_caps(caps, assets, hints, findings),
-        "groups": lambda groups: read_groups(groups, assets, hints, findings),
-        "membership": lambda members: read_membership(members, prices, hints, findings),
+        "caps": lambda caps: read_caps(caps, assets, hints, findings, aliases),
+        "groups": lambda groups: read_groups(groups, assets, hints, findings, aliases),
+        "membership": lambda members: read_membership(members, prices, hints, findings, aliases),
     }
     empty = {
         name for name, table in given.items() if table is None or (isinstance(table, Mapping) and not table)
@@ -87,7 +91,7 @@ def assemble(
     if not provenance.complete:
         check_universe(history, str(index.name), own)
         if fields.get("membership") is None:
-            advice = f"{SURVIVORSHIP}. Give --membership to rule it out."
+            advice = f"{SURVIVORSHIP}. Give --membership or --fund to rule it out."
             own.note("survivorship", "Every asset is taken as a member throughout", advice)
     passing, per_year = tuple(finding.message for finding in own), history.yearly_bars(len(history))
     measured = None if provenance.stated_bars_per_year else per_year

@@ -11,6 +11,8 @@ from indextrack.feeds.findings import Findings
 from indextrack.feeds.market import Market
 from indextrack.feeds.read_options import Day, ReadOptions
 from indextrack.feeds.sources.resolve import Location
+from indextrack.feeds.tables.funds.fund import find_fund
+from indextrack.feeds.tables.funds.index_tables import with_fund
 
 
 @naming_unknown_keywords
@@ -21,6 +23,7 @@ def load(
     membership: Any = None,
     caps: Any = None,
     groups: Any = None,
+    fund: Any = None,
     start: Day = None,
     end: Day = None,
     frequency: str | None = None,
@@ -43,6 +46,7 @@ def load(
         membership: a file or a DataFrame of ticker, entry and exit; or a `Membership`.
         caps: market caps by asset, or by date and asset: a file, a DataFrame, a Series or a dict.
         groups: sectors or other groups by asset, in the same forms.
+        fund: a fund's holdings file, or a folder of them, for whichever of those three is not given.
         start: the first day to keep.
         end: the last day to keep.
         frequency: `daily`, `weekly`, `monthly` or `quarterly`, to resample to.
@@ -76,6 +80,9 @@ def load(
         session=session,
     )
     findings = Findings()
+    held = find_fund(fund, source, options, findings)
+    if index is None and held:
+        index = held.index(findings)
     data = read_dataset(source, index, options, findings, needs_index=True)
     findings.refuse_fatal()
     if data.index is None or data.index.empty:
@@ -85,13 +92,15 @@ def load(
             f"{data.source.name} has no prices in the period beside the index {data.index.name}. "
             "Give the stocks' prices too."
         )
-    prices = checked_frame(data.prices)
-    tables = read_tables(prices, options, findings, membership=membership, caps=caps, groups=groups)
+    prices, levels = checked_frame(data.prices), checked_frame(data.index.to_frame()).iloc[:, 0]
+    given = {"membership": membership, "caps": caps, "groups": groups}
+    tables = read_tables(prices, options, findings, data.aliases, **given)
+    tables = with_fund(tables, held, prices, levels, findings, data.aliases)
+    findings.refuse_fatal()
     provenance = Provenance(
         dividends=data.dividends,
         stale=data.stale,
         plain_factors=None if data.plain is None else data.plain / data.prices,
         stated_bars_per_year=bars_per_year,
     )
-    levels = checked_frame(data.index.to_frame()).iloc[:, 0]
     return Market(**assemble(prices, levels, provenance, findings, source=data.source.name, **tables))

@@ -121,6 +121,10 @@ def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
     def anchor(name: str, value: Any) -> Any:
         names_file = OPTIONS[name].reader is readers.location and isinstance(value, str) and value
-        return str((folder / value).resolve()) if names_file and (folder / value).is_file() else value
+        return str((folder / value).resolve()) if names_file and _is_there(name, folder / value) else value
 
     return {name: anchor(name, value) for name, value in values.items()}
+
+
+def _is_there(option: str, path: Path) -> bool:
+    return path.is_file() or (option == "fund" and path.is_dir())

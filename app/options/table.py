@@ -40,6 +40,8 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
     DATA: [
         ("index", read.location, None, "NAME",
          "A column, a file or yahoo:SYMBOL. Default: the one column that is plainly an index."),
+        ("fund", read.location, None, "FILE",
+         "A fund's holdings file, or a folder of them: the members, index weights and sectors."),
         ("membership", read.location, None, "FILE", "Dates on which assets entered and left the index."),
         ("caps", read.location, None, "FILE", "Market capitalisations."),
         ("groups", read.location, None, "FILE", "Each asset's sector or other group."),
