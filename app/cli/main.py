@@ -1,5 +1,7 @@
 """The `indextrack` command: its parts, and how it ends."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -38,6 +40,10 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # Most objects come from imports and live to the end, so searching them for garbage is wasted.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A name that the console's code page lacks must not end a finished run with a traceback.
         if hasattr(stream, "reconfigure"):

@@ -264,3 +264,30 @@ def test_the_caller_is_not_disturbed_and_the_page_is_reproducible(tmp_path):
     run = subprocess.run([sys.executable, "-c", CALLER], cwd=tmp_path, capture_output=True, text=True)
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
     assert (tmp_path / "sheet.html").read_text(encoding="utf-8") == render_tearsheet(result)
+
+
+def test_ratios_are_taken_over_the_risk_free_rate():
+    result = make_result(300, 52)
+    page = render_tearsheet(replace(result, settings={**result.settings, "risk_free": 0.05}))
+    ours, theirs = (r.to_numpy() - (1.05 ** (1 / 52) - 1) for r in (result.returns, result.index_returns))
+    rows = {name: shown(text) for name, text, _ in rows_of(page, "metrics")}
+    assert rows["Sharpe ratio"] == ours.mean() / ours.std(ddof=1) * 52**0.5
+    assert rows["Sortino ratio"] == ours.mean() / np.sqrt(np.mean(np.minimum(ours, 0) ** 2)) * 52**0.5
+    assert rows["Omega ratio"] == ours[ours > 0].sum() / -ours[ours < 0].sum()
+    assert rows["Alpha, a year"] == np.polyfit(theirs, ours, 1)[1] * 52
+    assert "risk-free rate of 5.00%" in text_of(page)
+
+
+def test_what_pages_never_call_is_imported_only_when_the_user_does(tmp_path):
+    pd.to_pickle(make_result(60), tmp_path / "result.pickle")
+    script = """
+import sys, pandas as pd, indextrack as it
+result = pd.read_pickle("result.pickle")
+it.tearsheet(result, "sheet.html")
+assert not {"seaborn", "yfinance", "scipy.stats", "backtrader"} & set(sys.modules)
+import quantstats
+assert quantstats.stats.value_at_risk(result.returns) < 0
+assert quantstats.stats.r_squared(result.returns, result.index_returns) > 0
+quantstats.plots.histogram(result.returns, show=False)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)

@@ -39,7 +39,7 @@ class Chart:
 
 
 def draw(plots: Any, record: Record) -> list[Chart]:
-    """Call inside `quantstats_guard.quantstats`. Rolling charts need more bars than their window."""
+    """Call inside `guard.quantstats`. Rolling charts need more bars than their window."""
     matplotlib.rcParams.update(_STYLE)
     returns, index = record.pair
     charts = [
@@ -50,6 +50,7 @@ def draw(plots: Any, record: Record) -> list[Chart]:
     if len(returns) > bars:
         over = f"over {span(bars, record.bars_per_year)}"
         rolling = {"period": bars, "periods_per_year": record.bars_per_year, **_OPTIONS}
+        excess = [record.excess(series) for series in record.pair]
         beta = plots.rolling_beta(
             returns, index, window1=bars, window1_label="Portfolio", window2=None, **_OPTIONS
         )
@@ -59,8 +60,8 @@ def draw(plots: Any, record: Record) -> list[Chart]:
         charts += [
             Chart(f"Beta to the index {over}", beta, False),
             Chart(f"Annualised volatility {over}", plots.rolling_volatility(returns, index, **rolling), True),
-            Chart(f"Sharpe ratio {over}", plots.rolling_sharpe(returns, index, **rolling), False),
-            Chart(f"Sortino ratio {over}", plots.rolling_sortino(returns, index, **rolling), False),
+            Chart(f"Sharpe ratio {over}", plots.rolling_sharpe(*excess, **rolling), False),
+            Chart(f"Sortino ratio {over}", plots.rolling_sortino(*excess, **rolling), False),
         ]
     for chart in charts:
         _restyle(chart)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from indextrack.strategies.result import Result
 MIN_RETURNS = 5
 
 _WORST_DRAWDOWNS = 5
+# In standard deviations. QuantStats would import scipy.stats for these two numbers.
+_WORST_5 = NormalDist().inv_cdf(0.05)
+_MEAN_OF_WORST_5 = -NormalDist().pdf(_WORST_5) / 0.05
 _RECENT_MONTHS = {
     "3 months": 3,
     "6 months": 6,
@@ -36,6 +40,7 @@ class Record:
     index_returns: pd.Series
     bars_per_year: int
     annual_returns: tuple[float, float]
+    risk_free: float = 0.0
 
     @classmethod
     def of(cls, result: Result) -> "Record":
@@ -46,11 +51,16 @@ class Record:
             pd.Series(result.index_returns.to_numpy(), days, name="Index"),
             result.bars_per_year,
             (result.annual_return, result.index_annual_return),
+            result.settings.get("risk_free") or 0.0,
         )
 
     @property
     def pair(self) -> tuple[pd.Series, pd.Series]:
         return self.returns, self.index_returns
+
+    def excess(self, returns: pd.Series) -> pd.Series:
+        """Over the risk-free rate, which QuantStats does not apply alike in all its figures."""
+        return returns - ((1 + self.risk_free) ** (1 / self.bars_per_year) - 1)
 
     @property
     def obstacle(self) -> str | None:
@@ -74,6 +84,9 @@ def metric_groups(stats: Any, record: Record) -> dict[str, list[Row]]:
 
     def row(name: str, figure: Callable[[pd.Series], float], form: Callable[[float], str] = percent) -> Row:
         return name, form(figure(record.returns)), form(figure(record.index_returns))
+
+    def on_excess(ratio: Callable[..., float]) -> Callable[[pd.Series], float]:
+        return lambda returns: ratio(record.excess(returns), periods=per_year)
 
     # QuantStats would count the purchase, which takes no time, as one more bar of its CAGR.
     def annual(returns: pd.Series) -> float:
@@ -100,16 +113,19 @@ def metric_groups(stats: Any, record: Record) -> dict[str, list[Row]]:
             row("Volatility, a year", partial(stats.volatility, periods=per_year)),
             row("Max drawdown", stats.max_drawdown),
             row("Ulcer index", stats.ulcer_index),
-            row(f"Value at risk, {frequency} (95%, normal)", stats.value_at_risk),
-            row(f"Expected shortfall, {frequency} (95%, normal)", stats.conditional_value_at_risk),
+            row(f"Value at risk, {frequency} (95%, normal)", lambda r: r.mean() + _WORST_5 * r.std()),
+            row(
+                f"Expected shortfall, {frequency} (95%, normal)",
+                lambda r: r.mean() + _MEAN_OF_WORST_5 * r.std(),
+            ),
             row("Skew", stats.skew, number),
             row("Excess kurtosis", stats.kurtosis, number),
         ],
         "Return for the risk": [
-            row("Sharpe ratio", partial(stats.sharpe, periods=per_year), number),
-            row("Sortino ratio", partial(stats.sortino, periods=per_year), number),
+            row("Sharpe ratio", on_excess(stats.sharpe), number),
+            row("Sortino ratio", on_excess(stats.sortino), number),
             row("Calmar ratio", lambda r: np.divide(annual(r), abs(stats.max_drawdown(r))), number),
-            row("Omega ratio", partial(stats.omega, periods=per_year), number),
+            row("Omega ratio", on_excess(stats.omega), number),
             row("Tail ratio", stats.tail_ratio, number),
         ],
         "Best and worst": [
@@ -122,14 +138,14 @@ def metric_groups(stats: Any, record: Record) -> dict[str, list[Row]]:
         ],
     }
     if all(series.std() > 0 for series in record.pair):
-        greeks = stats.greeks(*record.pair, periods=per_year)
+        greeks = stats.greeks(*map(record.excess, record.pair), periods=per_year)
         # Below this the active returns are rounding errors, and their ratio is any number at all.
         active = (record.returns - record.index_returns).std() > 1e-12
         ratio = stats.information_ratio(*record.pair) * per_year**0.5 if active else np.nan
         groups["Against the index"] = [
             ("Beta", number(greeks["beta"], 3), ""),
             ("Alpha, a year", percent(greeks["alpha"]), ""),
-            ("R²", number(stats.r_squared(*record.pair), 3), ""),
+            ("R²", number(record.returns.corr(record.index_returns) ** 2, 3), ""),
             ("Information ratio, a year", number(ratio), ""),
         ]
     return groups
