@@ -51,3 +51,11 @@ def simple_returns(levels: Floats) -> Floats:
 def level_metrics(value: Floats, index: Floats, bars_per_year: int) -> Metrics:
     """Compare a portfolio's value with the index's level on the same bars."""
     return tracking_metrics(simple_returns(value), simple_returns(index), bars_per_year)
+
+
+def annualised(total_return: float, years: float) -> float:
+    """The compound return a year. NaN for no time at all, or for a loss of more than everything."""
+    if years <= 0 or not total_return >= -1:
+        return math.nan
+    with np.errstate(over="ignore"):
+        return float(np.power(1 + total_return, 1 / years) - 1)

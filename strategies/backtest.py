@@ -1,61 +1,25 @@
 """Running a policy over a market, in Backtrader."""
 
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, Unpack
+from dataclasses import fields, replace
+from typing import Unpack
 
 import backtrader as bt
-import numpy as np
 
-from indextrack.core.errors import DataError
-from indextrack.core.markets.frequency import frequency_name
 from indextrack.core.progress import report_progress
-from indextrack.core.validation import check_number
+from indextrack.core.validation import check_number, naming_unknown_keywords
 from indextrack.feeds.cerebro.market_feed import MarketFeed
 from indextrack.feeds.market import Market
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.strategies.decisions.formation import Solves
-from indextrack.strategies.decisions.policy import Policy, PolicyOptions
 from indextrack.strategies.decisions.rules import Rule
 from indextrack.strategies.result import Result
+from indextrack.strategies.run import BacktestOptions, Run, first_bar
 from indextrack.strategies.strategy import TrackingStrategy
 from indextrack.strategies.trading.broker_desk import Commission
-from indextrack.strategies.trading.costs import Costs
 
 
-class BacktestOptions(PolicyOptions, total=False):
-    """The keywords of `backtest` and `compare`: the policy's, and what the broker would set."""
-
-    cost_bps: float
-    fixed_fee: float
-    slippage_bps: float
-    cash: float
-
-
-@dataclass(frozen=True)
-class Run:
-    """A backtest but for its market."""
-
-    policy: Policy
-    costs: Costs
-    cash: float = 1_000_000.0
-
-    @classmethod
-    def of(cls, optimizer: Optimizer | None, mandate: Mandate | None, **options: Any) -> "Run":
-        costs = Costs(**{f.name: options.pop(f.name) for f in fields(Costs) if f.name in options})
-        cash = options.pop("cash", cls.cash)
-        check_number(cash, "--cash")
-        return cls(Policy.of(optimizer, mandate, **options), costs, cash)
-
-    def describe(self, index: str, bars_per_year: int) -> dict[str, Any]:
-        return {
-            "index": index,
-            **self.policy.describe(bars_per_year),
-            **asdict(self.costs),
-            "cash": self.cash,
-        }
-
-
+@naming_unknown_keywords
 def backtest(
     market: Market,
     optimizer: Optimizer | None = None,
@@ -68,12 +32,24 @@ def backtest(
 
     The defaults are `Galb(RobustModel())` and `Mandate(k=10)`. The keywords are the command's options of
     the same names: `window`, `expanding`, `form_on`, `lag`, `cost_bps`, `fixed_fee`, `slippage_bps`, `cash`,
-    `whole_shares`, `lot_size`, `min_trade`, `on_delisting`, `haircut` and `delist_after`.
+    `whole_shares`, `lot_size`, `min_trade`, `on_delisting`, `haircut`, `delist_after`, `risk_free` and
+    `forecast`; and for tax `tax_rate`, `short_term_rate`, `long_term_months`, `lots`, `tax_aware`, `harvest`
+    and `gains_elsewhere`.
     """
     return run_backtest(market, Run.of(optimizer, mandate, rebalance=rebalance, **options))
 
 
 def run_backtest(market: Market, run: Run, solves: Solves | None = None) -> Result:
+    """A policy that harvests is run without harvesting too, to show what that cost in tracking."""
+    solves = solves or Solves()
+    result = run_once(market, run, solves)
+    if not (run.policy.harvest and result.tax):
+        return result
+    plain = run_once(market, replace(run, policy=replace(run.policy, harvest=None)), solves)
+    return replace(result, tax=replace(result.tax, tracking_error_without_harvest=plain.tracking_error))
+
+
+def run_once(market: Market, run: Run, solves: Solves) -> Result:
     policy, costs, cash = run.policy, run.costs, run.cash
     check_number(cash, "--cash", least=0.01)
     first_bar(market, policy)
@@ -84,24 +60,8 @@ def run_backtest(market: Market, run: Run, solves: Solves | None = None) -> Resu
     cerebro.broker.set_slippage_perc(costs.slippage)
     cerebro.addanalyzer(_Progress)
     options = {field.name: getattr(policy, field.name) for field in fields(policy)}
-    cerebro.addstrategy(TrackingStrategy, _solves=solves, **options)
+    cerebro.addstrategy(TrackingStrategy, _solves=solves, analyze_warmup=True, **options)
     return replace(cerebro.run()[0].result, settings=run.describe(market.index_name, market.bars_per_year))
-
-
-def first_bar(market: Market, policy: Policy) -> int:
-    """The bar of the first formation. Refuses a market that ends before there is anything to measure."""
-    dates, window = market.history.dates, policy.window_bars(market.bars_per_year)
-    bar = max(window, int(np.searchsorted(dates, np.datetime64(policy.first_day))))
-    needed = bar + policy.lag + 3
-    if len(dates) >= needed:
-        return bar
-    if bar > window:
-        raise DataError(f"--form-on {policy.first_day} leaves too few bars: the data ends on {dates[-1]}.")
-    raise DataError(
-        f"Too little history: there are {len(dates)} {frequency_name(market.bars_per_year)} bars, and a "
-        f"window of {window} with a lag of {policy.lag} needs at least {needed}. "
-        "Give a longer history or a shorter --window."
-    )
 
 
 class _Progress(bt.Analyzer):

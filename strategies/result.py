@@ -1,7 +1,7 @@
 """What a backtest, or a real portfolio so far, came to."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -9,10 +9,19 @@ from typing import Any
 
 import pandas as pd
 
-from indextrack.core.metrics import Metrics, tracking_metrics
+from indextrack.core.display import Card, Displayed
+from indextrack.core.markets.frequency import DAYS_A_YEAR
+from indextrack.core.metrics import Metrics, annualised, tracking_metrics
 from indextrack.optimizers.portfolio import Portfolio
+from indextrack.strategies.trading.tax import Tax
+from indextrack.strategies.views import figure_rows, plot_growth
 
 TRADE_COLUMNS = ["date", "asset", "shares", "price", "fee", "slippage", "kind"]
+
+_SUMMARY = (
+    *("years", "tracking_error", "tracking_difference", "universe_gain", "worst_gap", "annual_return"),
+    *("index_annual_return", "total_return", "final_value", "costs", "annual_turnover", "idle_cash"),
+)
 
 
 @dataclass(frozen=True)
@@ -26,8 +35,8 @@ class Decision:
     in_sample: Metrics | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(Displayed):
     """A portfolio's record against its index.
 
     Attributes:
@@ -40,6 +49,8 @@ class Result:
         holdings: dates × assets, each holding's share of the value at the close. The rest is cash.
         decisions: every change of the targets.
         flows: deposits less withdrawals by date, counted at the close. Returns leave them out.
+        universe_gain: the tracking difference of all the stocks in equal amounts, over the same dates.
+        tax: the tax on realised gains, if a rate was given.
     """
 
     label: str
@@ -55,6 +66,8 @@ class Result:
     warnings: tuple[str, ...] = ()
     source: str = ""
     data_hash: str = ""
+    universe_gain: float | None = None
+    tax: Tax | None = None
 
     @cached_property
     def returns(self) -> pd.Series:
@@ -86,7 +99,8 @@ class Result:
 
     @property
     def years(self) -> float:
-        return (len(self.values) - 1) / self.bars_per_year
+        """By the calendar."""
+        return (self.values.index[-1] - self.values.index[0]).days / DAYS_A_YEAR
 
     @property
     def total_return(self) -> float:
@@ -98,11 +112,11 @@ class Result:
 
     @property
     def annual_return(self) -> float:
-        return self._annualised(self.total_return)
+        return annualised(self.total_return, self.years)
 
     @property
     def index_annual_return(self) -> float:
-        return self._annualised(self.index_return)
+        return annualised(self.index_return, self.years)
 
     @property
     def tracking_difference(self) -> float:
@@ -129,14 +143,28 @@ class Result:
         return float(self.trades["fee"].sum() + self.trades["slippage"].sum())
 
     @property
+    def idle_cash(self) -> float:
+        """The mean share of the value that lay in cash."""
+        return round(float(1 - self.holdings.sum(axis=1).mean()), 9) + 0.0
+
+    @property
     def trade_count(self) -> int:
         """Purchases and sales. Cash paid out for a delisted holding is not one."""
         return int((self.trades["kind"] == "trade").sum())
 
     @cached_property
     def turnover(self) -> float:
-        """Half of all that was bought and sold after the first bar, each as a share of that day's value."""
-        later = self.trades[(self.trades["kind"] == "trade") & (self.trades["date"] > self.values.index[0])]
+        """Half of all that was bought and sold, each as a share of that day's value.
+
+        The first bar does not count, nor do later purchases with the starting cash: those that come before
+        any sale, payout or deposit.
+        """
+        trades, first = self.trades, self.values.index[0]
+        deposits = [] if self.flows is None else self.flows.index[self.flows > 0]
+        funded = min([*trades["date"][trades["shares"] < 0], *deposits], default=None)
+        if funded is None:
+            return 0.0
+        later = trades[(trades["kind"] == "trade") & (trades["date"] > first) & (trades["date"] >= funded)]
         traded = (later["shares"] * later["price"]).abs().to_numpy()
         value = self.values["portfolio"]
         if self.flows is not None:
@@ -153,13 +181,29 @@ class Result:
         rows = [(pd.Timestamp(d.date), *target) for d in self.decisions for target in d.weights.items()]
         return pd.DataFrame(rows, columns=["date", "asset", "weight"])
 
-    def _annualised(self, total: float) -> float:
-        return (1 + total) ** (1 / self.years) - 1 if self.years else math.nan
+    def summary(self) -> pd.Series:
+        """The main figures, under their names in `summary.json`."""
+        figures = {name: getattr(self, name) for name in _SUMMARY}
+        figures |= {
+            "trades": self.trade_count,
+            "correlation": self.metrics.correlation,
+            "beta": self.metrics.beta,
+        }
+        if self.tax:
+            figures |= {"tax_paid" if name == "paid" else name: n for name, n in self.tax.figures().items()}
+        return pd.Series(figures, name=self.label, dtype=float)
+
+    def plot(self) -> Any:
+        """Draw the growth and the gap to the index with Matplotlib, and return the upper axes."""
+        return _plot([self])
+
+    def _card(self) -> Card:
+        return Card(f"{self.label}: {_period(self)}", figure_rows([self.summary()]), notes=_notes([self]))
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """Several policies on one market and the same dates.
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
+    """Several policies on one market and the same dates. `comparison["never"]` is the result with that label.
 
     `study` is the rolling study, if one was run: a row for each `label`, `start` date and `years_held`,
     with the `tracking_error` from the start to that age, the `recent_tracking_error` over the stretch
@@ -168,3 +212,49 @@ class Comparison:
 
     results: tuple[Result, ...]
     study: pd.DataFrame | None = None
+
+    def __getitem__(self, label: str | int) -> Result:
+        """A number that is no label is a position."""
+        by_label = {result.label: result for result in self.results}
+        if str(label) in by_label:
+            return by_label[str(label)]
+        if isinstance(label, int):
+            return self.results[label]
+        raise KeyError(f"No result is labelled {label!r}. The labels are {list(by_label)}.")
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __contains__(self, wanted: object) -> bool:
+        return any(wanted is result or wanted == result.label for result in self.results)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each result, with the figures of `Result.summary`."""
+        return pd.DataFrame([result.summary() for result in self.results]).rename_axis("label")
+
+    def plot(self) -> Any:
+        """Draw every result's growth and gap to the index with Matplotlib, and return the upper axes."""
+        return _plot(self.results)
+
+    def _card(self) -> Card:
+        title = f"Policies {_period(self.results[0])}" if self.results else "No results"
+        rows = figure_rows([result.summary() for result in self.results])
+        return Card(title, rows, ["", *(result.label for result in self.results)], _notes(self.results))
+
+
+def _period(result: Result) -> str:
+    days = result.values.index
+    return f"against {result.index_name}, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, after costs"
+
+
+def _notes(results: Sequence[Result]) -> list[str]:
+    """The last first: a run's own warnings follow the market's, which has shown them already."""
+    return list(dict.fromkeys(warning for result in results for warning in reversed(result.warnings)))
+
+
+def _plot(results: Sequence[Result]) -> Any:
+    index = results[0].index_returns.rename(results[0].index_name)
+    return plot_growth({r.label: r.returns for r in results}, {r.label: r.gap for r in results}, index)

@@ -1,67 +1,73 @@
 """The Backtrader strategy."""
 
-from collections.abc import Mapping
-from typing import Any, Unpack
+import warnings
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any
 
 import backtrader as bt
-import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.markets.history import History
-from indextrack.core.markets.membership import Membership
+from indextrack.core.markets.universe import universe_gain
+from indextrack.core.validation import check_keywords
 from indextrack.feeds.cerebro.market_feed import MarketFeed
-from indextrack.feeds.cerebro.user_feeds import FeedQuotes
-from indextrack.optimizers.mandates.mandate import Mandate
-from indextrack.optimizers.portfolio import Optimizer
+from indextrack.feeds.cerebro.user_feeds import FeedQuotes, make_plottable
+from indextrack.strategies.after_tax import dividend_warnings, reinvest_dividends, with_tax
 from indextrack.strategies.decisions.formation import Solves
-from indextrack.strategies.decisions.policy import Policy, PolicyOptions
-from indextrack.strategies.decisions.rules import Rule, rule_name
+from indextrack.strategies.decisions.policy import Policy
+from indextrack.strategies.decisions.rules import rule_name
 from indextrack.strategies.decisions.tracker import Tracker
+from indextrack.strategies.params import ParamsAndKeywords
 from indextrack.strategies.record import Record, trades_table
 from indextrack.strategies.result import Result
 from indextrack.strategies.trading.broker_desk import BrokerDesk, Quotes
 
+_POLICY = {field.name: field.default for field in fields(Policy)} | {"optimizer": None, "mandate": None}
+# What a market knows and ordinary feeds cannot carry.
+_CONTEXT = ("membership", "caps", "groups", "bars_per_year")
+_WARM_UP = (
+    "Backtrader's analyzers count the bars before the first trade, when all is in cash, which dilutes their "
+    "returns and ratios. Give the strategy analyze_warmup=False to leave those out, or True to keep them."
+)
 
-class TrackingStrategy(bt.Strategy):
+
+class TrackingStrategy(bt.Strategy, metaclass=ParamsAndKeywords):
     """Forms a portfolio from past data, buys it, and holds or rebalances it. `result` is its record.
 
     Give Cerebro one `MarketFeed`, or ordinary named feeds and the name of the `index` among them; only
-    ordinary feeds need `membership`, `caps` and `groups`. Cash, commission and slippage are the broker's.
-    Orders fill at the close, `lag` bars after the decision. The other keywords are those of `backtest`.
+    ordinary feeds need `membership`, `caps`, `groups` and `bars_per_year`, which are as for `load`. Cash,
+    commission and slippage are the broker's. Orders fill at the close, `lag` bars after the decision.
+    `analyze_warmup=False` starts the analyzers at the first trade. The other params are the keywords of
+    `backtest`.
     """
 
-    def __init__(
-        self,
-        *,
-        index: str | None = None,
-        optimizer: Optimizer | None = None,
-        mandate: Mandate | None = None,
-        rebalance: str | int | Rule = "never",
-        membership: Membership | None = None,
-        caps: pd.DataFrame | Mapping[str, float] | None = None,
-        groups: Mapping[str, str] | None = None,
-        _solves: Solves | None = None,
-        **options: Unpack[PolicyOptions],
-    ) -> None:
-        policy = Policy.of(optimizer, mandate, rebalance=rebalance, **options)
-        self._market = self.data.market if isinstance(self.data, MarketFeed) else None
-        if caps is not None and not isinstance(caps, pd.DataFrame):
-            caps = pd.Series(caps, dtype=float)
-        context = {"membership": membership, "caps": caps, "groups": None if groups is None else dict(groups)}
-        self._quotes = self._open_quotes(index, context)
-        self._index_name = index or self.data._name
+    params = (("index", None), *_POLICY.items(), *dict.fromkeys(_CONTEXT).items(), ("analyze_warmup", None))
+
+    _solves: Solves | None = None
+
+    def __init__(self, *, _solves: Solves | None = None, **settings: Any) -> None:
+        """A subclass may give any param as a keyword here."""
+        check_keywords(settings, list(self.p._getkeys()), type(self).__name__)
+        vars(self.p).update(settings)
+        self._solves = _solves
+
+    def _prepare(self) -> None:
+        policy = Policy.of(**{name: getattr(self.p, name) for name in _POLICY})
+        self._quotes = self._open_quotes()
         self._desk = BrokerDesk(self, self._quotes)
-        self._tracker = Tracker(policy, self._desk, solves=_solves)
+        self._tracker = Tracker(policy, self._desk, solves=self._solves)
         self._history: History | None = None
         self._record: Record | None = None
 
-    def _open_quotes(self, index: str | None, context: Mapping[str, Any]) -> Quotes:
-        if self._market is None:
+    def _open_quotes(self) -> Quotes:
+        index, context = self.p.index, {name: getattr(self.p, name) for name in _CONTEXT}
+        if not any(isinstance(feed, MarketFeed) for feed in self.datas):
             return FeedQuotes(self.datas, index, context)
-        if len(self.datas) > 1 or index not in (None, self._market.index_name):
+        if len(self.datas) > 1 or index not in (None, self.data.market.index_name):
             raise SettingsError(f"A MarketFeed must be the only feed, and its index is {self.data._name}.")
-        if any(value is not None for value in context.values()):
-            raise SettingsError("With a MarketFeed, give membership, caps and groups to indextrack.load.")
+        if given := [name for name, value in context.items() if value is not None]:
+            raise SettingsError(f"With a MarketFeed, give {' and '.join(given)} to indextrack.load.")
         return self.data
 
     def prenext(self) -> None:
@@ -69,23 +75,27 @@ class TrackingStrategy(bt.Strategy):
         self.next()
 
     def next(self) -> None:
-        history = self._quotes.known()
+        history, desk, lots = self._quotes.known(), self._desk, self._tracker.lots
         self._history = history or self._history
-        if self._market is None and self._history is not None:  # a MarketFeed's closes have no gaps
-            self._desk.carry_closes(self._history)
+        if isinstance(self._quotes, FeedQuotes) and self._history is not None:  # a MarketFeed has no gaps
+            desk.carry_closes(self._history)
         if history is None:
             return
+        own_orders = desk.collect_own_orders()
+        if lots is not None:
+            reinvest_dividends(lots, history)
+            for order in own_orders:
+                lots.apply(order, history.today)
         value_before = self.broker.getvalue()
         self._tracker.step(history)
-        added = self._desk.added_cash()
-        if self._record is None and self._desk.fills:
-            costs = sum(order.fee + order.slippage for _, order in self._desk.fills)
-            self._record = Record(self.broker.getvalue() + costs if added else value_before)
+        added = desk.added_cash()
+        if self._record is None and desk.fills:
+            costs = sum(order.fee + order.slippage for _, order in desk.fills)
+            self._record = Record(self.broker.getvalue() + costs if added or own_orders else value_before)
         if self._record is not None:
-            self._record.add(history.today, history.index[-1], *self._desk.valuation(history), added)
+            self._record.add(history.today, history.index[-1], *desk.valuation(history), added)
 
     def stop(self) -> None:
-        self._desk.restore_closes()
         if self._record is None:
             raise DataError(self._why_nothing_was_bought())
 
@@ -94,25 +104,36 @@ class TrackingStrategy(bt.Strategy):
         """The record so far, for `tearsheet` and `write_result`."""
         if self._record is None or self._history is None:
             raise DataError(self._why_nothing_was_bought())
-        tracker, market = self._tracker, self._market
-        warnings = [*(market.warnings if market else ()), *tracker.warnings]
-        if work := tracker.state.work:
-            warnings.append(f"The data ends before the trades decided on {work.decided_on} were all made.")
-        return Result(
+        tracker, history, market = self._tracker, self._history, self._quotes.market
+        values = self._record.values()
+        universe = universe_gain(history, history.bar_at(values.index[0].date()))
+        result = Result(
             label=rule_name(tracker.policy.rule),
-            index_name=self._index_name,
-            bars_per_year=self._history.bars_per_year,
-            values=self._record.values(),
+            index_name=market.index_name,
+            bars_per_year=history.yearly_bars(len(values) - 1),
+            values=values,
             starting_value=self._record.starting_value,
             trades=trades_table(self._desk.fills),
             holdings=self._record.holdings(),
             flows=self._record.flows(),
             decisions=tuple(tracker.decisions),
-            settings=tracker.policy.describe(self._history.bars_per_year),
-            warnings=tuple(warnings),
-            source=market.source if market else "Backtrader feeds",
-            data_hash=market.fingerprint if market else "",
+            settings=tracker.policy.describe(history.bars_per_year),
+            data_hash=market.fingerprint,  # first, since it checks an edited market again
+            warnings=(*market.warnings, *self._own_warnings(history)),
+            source=market.source,
+            universe_gain=universe.annual if universe else None,
         )
+        if tracker.lots is None:
+            return result
+        prices = {asset: history.last_price(asset) for asset in tracker.lots.assets}
+        return with_tax(result, tracker.lots, tracker.policy.tax, prices)
+
+    def _own_warnings(self, history: History) -> Iterator[str]:
+        yield from self._tracker.warnings
+        if self._tracker.policy.tax:
+            yield from dividend_warnings(history, sorted({order.asset for _, order in self._desk.fills}))
+        if work := self._tracker.state.work:
+            yield f"The data ends before the trades decided on {work.decided_on} were all made."
 
     def _why_nothing_was_bought(self) -> str:
         if self._tracker.last_work is not None:
@@ -125,3 +146,28 @@ class TrackingStrategy(bt.Strategy):
             f"Nothing was bought: the first trade needs {needed} bars of the index and there were "
             f"{len(history) if history else 0}. Give more history, a shorter window or an earlier form_on."
         )
+
+    # Backtrader's own hooks, since a subclass's `start`, `stop` or `notify_order` may not call super.
+
+    def _start(self) -> None:
+        if self.p.analyze_warmup is None and any(map(_counts_periods, self.analyzers)):
+            warnings.warn(_WARM_UP, stacklevel=1)
+        super()._start()
+
+    def _next_analyzers(self, minperstatus: int, once: bool = False) -> None:
+        if self._record is not None or self.p.analyze_warmup in (None, True):
+            super()._next_analyzers(minperstatus, once)
+
+    def _addnotification(self, order: bt.Order, quicknotify: bool = False) -> None:
+        self._desk.notice(order)
+        super()._addnotification(order, quicknotify)
+
+    def _stop(self) -> None:
+        self._desk.restore_closes()
+        super()._stop()
+        make_plottable(self.datas)
+
+
+def _counts_periods(analyzer: bt.Analyzer) -> bool:
+    periodic = (bt.TimeFrameAnalyzerBase, bt.analyzers.AnnualReturn)
+    return isinstance(analyzer, periodic) or any(map(_counts_periods, analyzer._children))

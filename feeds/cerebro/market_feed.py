@@ -11,7 +11,7 @@ from indextrack.core.arrays import Floats, fill_forward
 from indextrack.core.markets.history import History
 from indextrack.feeds.market import Market
 
-_EPOCH_ORDINAL = 719163  # Backtrader counts days from 1 January of the year 1
+EPOCH_ORDINAL = 719163  # Backtrader counts days from 1 January of the year 1
 _TIMEFRAMES = {52: bt.TimeFrame.Weeks, 12: bt.TimeFrame.Months}
 
 
@@ -29,7 +29,7 @@ class MarketFeed(bt.feed.DataBase):
         if self.p.fromdate is not None or self.p.todate is not None:
             raise TypeError("MarketFeed takes no fromdate or todate: give start and end to indextrack.load.")
         self._history = market.history
-        self._days = self._history.dates.astype(np.int64).astype(np.float64) + _EPOCH_ORDINAL
+        self._days = self._history.dates.astype(np.int64).astype(np.float64) + EPOCH_ORDINAL
         self._open: dict[str, _AssetFeed] = {}
 
     def known(self) -> History:
@@ -47,6 +47,9 @@ class MarketFeed(bt.feed.DataBase):
             self._open[asset] = _AssetFeed(asset, self._days, closes)
             self._open[asset].seek(len(self))
         return self._open[asset]
+
+    def _is_asset(self, feed: bt.feed.DataBase) -> bool:
+        return feed is self._open.get(feed._name)
 
     def release(self, asset: str) -> None:
         """Stop moving `asset`'s feed."""
@@ -67,6 +70,7 @@ class MarketFeed(bt.feed.DataBase):
         lines = self.lines
         lines.datetime[0] = self._days[bar]
         lines.open[0] = lines.high[0] = lines.low[0] = lines.close[0] = self._history.index[bar]
+        lines.volume[0] = lines.openinterest[0] = 0.0  # NaN would break cerebro.plot()
         self._move_assets()
         return True
 
@@ -77,7 +81,7 @@ class MarketFeed(bt.feed.DataBase):
 
 
 class _AssetFeed(bt.feed.DataBase):
-    """Closes only, filled in bulk."""
+    """Closes only, filled in bulk. They stand in for the opens, at which a subclass's own orders fill."""
 
     _tz = None
 
@@ -87,7 +91,7 @@ class _AssetFeed(bt.feed.DataBase):
         for line in self.lines:
             line.array = unknown
         self.lines.datetime.array = array("d", days.tobytes())
-        self.lines.close.array = array("d", closes.tobytes())
+        self.lines.open.array = self.lines.close.array = array("d", closes.tobytes())
 
     def seek(self, length: int) -> None:
         for line in self.lines.lines:

@@ -1,18 +1,30 @@
 """A `History` gathered bar by bar from a user's ordinary Backtrader feeds."""
 
 import math
+from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
+from functools import cached_property
+from typing import Any
 
 import backtrader as bt
 import numpy as np
+import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
-from indextrack.core.markets.frequency import bars_per_year
+from indextrack.core.markets.frequency import bars_per_year, nominal
 from indextrack.core.markets.history import History
 from indextrack.core.text import listing
+from indextrack.core.validation import check_count
+from indextrack.feeds.assembly import read_tables
+from indextrack.feeds.cerebro.market_feed import EPOCH_ORDINAL
+from indextrack.feeds.checks.frames import checked_frame
+from indextrack.feeds.checks.index_names import not_for_sale
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.market import Market
+from indextrack.feeds.read_options import ReadOptions
 
 # The frequency is settled after this many bars.
 _BARS_TO_SETTLE = 64
@@ -22,7 +34,7 @@ class FeedQuotes:
     """Reads the feeds as Cerebro moves them. The index's bars are the calendar."""
 
     def __init__(self, feeds: Sequence[bt.feed.DataBase], index: str | None, context: Mapping) -> None:
-        """`context` holds the `membership`, `caps` and `groups` that feeds cannot carry."""
+        """`context` holds the `membership`, `caps`, `groups` and `bars_per_year` that feeds cannot carry."""
         names = [feed._name for feed in feeds]
         if "" in names or len(set(names)) < len(names):
             clash = Counter(names).most_common(1)[0][0] if "" not in names else ""
@@ -30,17 +42,49 @@ class FeedQuotes:
                 f"Every feed needs a name of its own, and {clash!r} is not one. "
                 "Use cerebro.adddata(feed, name=...)."
             )
-        if index not in names:
+        if index is None or index not in names:
             raise SettingsError(f"index={index!r} names no feed. The feeds are {listing(names)}.")
-        self._feeds = dict(zip(names, feeds, strict=True))
-        self._index = self._feeds.pop(index)
-        self._context = context
+        self._all = dict(zip(names, feeds, strict=True))
+        indexes = not_for_sale(names, index, Findings(), separate=False)
+        self._feeds = {name: feed for name, feed in self._all.items() if name not in indexes}
+        if not self._feeds:
+            raise DataError(f"There are no feeds beside the index {index}. Add the stocks' feeds too.")
+        self._index = self._all[index]
+        self._tables = dict(context)
+        self._stated = self._tables.pop("bars_per_year")
+        if self._stated is not None:
+            check_count(self._stated, "bars_per_year", 1, 366)
         self._columns = {name: column for column, name in enumerate(self._feeds)}
         self._dates = np.empty(256, dtype="datetime64[D]")
-        self._table = np.empty((256, len(names)))  # the assets, then the index
+        self._table = np.empty((256, len(self._feeds) + 1))  # the assets, then the index
         self._bars = 0
-        self._per_year = 252
+        self._per_year = nominal(self._stated or 252)
         self._index_length = 0
+        self._checked: tuple[int, Market] | None = None
+
+    @property
+    def market(self) -> Market:
+        """The bars so far, with the warnings that they would get on any other road."""
+        if self._checked is None or self._checked[0] != self._bars:
+            closes = _closes(self._all).loc[: pd.Timestamp(self.today())]
+            options = {**self._tables, "bars_per_year": self._stated, "source": "Backtrader feeds"}
+            try:
+                market = Market.from_frames(closes, self._index._name, **options)
+            except DataError:  # the stocks have bars more often than the index, whose bars are the calendar
+                market = Market.from_frames(
+                    closes.dropna(subset=self._index._name), self._index._name, **options
+                )
+            self._checked = self._bars, market
+        return self._checked[1]
+
+    @cached_property
+    def _context(self) -> dict[str, Any]:
+        if all(table is None for table in self._tables.values()):
+            return {}
+        tables = read_tables(_closes(self._feeds), ReadOptions(), Findings(), **self._tables)
+        if isinstance(tables["caps"], pd.DataFrame):
+            tables["caps"] = checked_frame(tables["caps"], "market cap")
+        return tables
 
     def known(self) -> History | None:
         """Everything up to now, or None if this call of `next` does not complete a bar of the index."""
@@ -56,18 +100,22 @@ class FeedQuotes:
             return None
         self._append(today, row)
         dates, table = self._dates[: self._bars], self._table[: self._bars]
-        if self._bars == _BARS_TO_SETTLE:
+        if self._stated is None and self._bars == _BARS_TO_SETTLE:
             self._per_year = bars_per_year(dates)
-        elif self._bars < _BARS_TO_SETTLE:
+        elif self._stated is None and self._bars < _BARS_TO_SETTLE:
             with suppress(DataError):
                 self._per_year = bars_per_year(dates)
-        return History(self._columns, dates, table[:, :-1], table[:, -1], self._per_year, **self._context)
+        known = (self._columns, dates, table[:, :-1], table[:, -1], self._per_year)
+        return History(*known, stated_bars_per_year=self._stated, **self._context)
 
     def today(self) -> date:
         return self._index.datetime.date(0)
 
     def feed(self, asset: str) -> bt.feed.DataBase:
         return self._feeds[asset]
+
+    def _is_asset(self, feed: bt.feed.DataBase) -> bool:
+        return feed is self._feeds.get(feed._name)
 
     def release(self, asset: str) -> None:
         """Cerebro moves these feeds whether or not they are held."""
@@ -83,6 +131,27 @@ class FeedQuotes:
             self._table = np.concatenate([self._table, self._table])
         self._dates[self._bars], self._table[self._bars] = today, row
         self._bars += 1
+
+
+def make_plottable(feeds: Sequence[bt.feed.DataBase]) -> None:
+    """A feed of closes alone has NaN for its volume, on which `cerebro.plot()` fails. Make it 0."""
+    for feed in feeds:
+        volumes = np.array(feed.volume.array, dtype=float)
+        if np.isnan(volumes).any():
+            feed.volume.array = array("d", np.nan_to_num(volumes).tobytes())
+
+
+def _closes(feeds: Mapping[str, bt.feed.DataBase]) -> pd.DataFrame:
+    """Dates × feeds, of all that the feeds have loaded."""
+    columns = {}
+    for name, feed in feeds.items():
+        stamps = np.array(feed.datetime.array)[: feed.buflen()]
+        if feed._tz is not None:
+            stamps = np.array([feed.num2date(stamp).toordinal() for stamp in stamps.tolist()])
+        days = (stamps.astype(np.int64) - EPOCH_ORDINAL).astype("datetime64[D]")
+        closes = pd.Series(np.array(feed.close.array)[: len(days)], pd.DatetimeIndex(days).as_unit("us"))
+        columns[name] = closes[~closes.index.duplicated(keep="last")]
+    return pd.DataFrame(columns).sort_index()
 
 
 def _day_ahead(feed: bt.feed.DataBase) -> date | None:

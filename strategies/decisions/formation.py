@@ -1,7 +1,7 @@
 """Asking the optimiser for a portfolio."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from indextrack.core.markets.history import History
 from indextrack.core.markets.window import Window
 from indextrack.core.metrics import Metrics, tracking_metrics
 from indextrack.core.text import listing
-from indextrack.optimizers.mandates.mandate import Mandate, weight_range
+from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, weight_range
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.optimizers.solve import solve, solve_key
 from indextrack.strategies.decisions.policy import Policy
@@ -46,13 +46,19 @@ def form(
     reason: str,
     holdings: Mapping[str, float] | None = None,
     must_hold: tuple[str, ...] | None = None,
+    *,
+    exclude: Collection[str] = (),
+    selling_costs: Mapping[str, float] | None = None,
 ) -> Decision:
-    """Choose today's portfolio. `must_hold`, if given, stands in for the mandate's."""
-    window = history.window(policy.fit_bars(history), _rounded(holdings or {}))
+    """Choose today's portfolio. `must_hold`, if given, stands in for the mandate's; `exclude` adds to it."""
+    window = window_for(policy, history, holdings or {})
+    if selling_costs:
+        costs = {asset: cost for asset, cost in selling_costs.items() if asset in window.holdings}
+        window = replace(window, selling_costs=_rounded(costs))
     mandate = policy.mandate if must_hold is None else _requiring(policy.mandate, must_hold)
     ungrouped = _ungrouped(window, mandate)
-    if ungrouped:
-        mandate = replace(mandate, exclude=(*mandate.exclude, *ungrouped))
+    if ungrouped or exclude:
+        mandate = replace(mandate, exclude=(*mandate.exclude, *ungrouped, *exclude))
     try:
         portfolio = solves.solve(policy.optimizer, window, mandate)
     except OptimizationError as error:
@@ -69,9 +75,13 @@ def form(
     return Decision(history.today, reason, weights, portfolio, _in_sample(window, weights))
 
 
+def window_for(policy: Policy, history: History, holdings: Mapping[str, float]) -> Window:
+    return history.window(policy.fit_bars(history), _rounded(holdings))
+
+
 def _ungrouped(window: Window, mandate: Mandate) -> list[str]:
     """Assets that could break a group limit unseen. Tables of sectors seldom cover a whole market."""
-    if not (mandate.group_limits and window.groups):
+    if not (limits_groups(mandate) and window.groups):
         return []
     named = {*window.groups, *mandate.must_hold, *mandate.exclude}
     return [asset for asset in window.assets if asset not in named]

@@ -1,21 +1,33 @@
 """Everything that decides what a portfolio holds, in a backtest and in a live book alike."""
 
-from dataclasses import dataclass, field, fields
+import math
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, TypedDict
 
-from indextrack.core.errors import MandateError, SettingsError
+from indextrack.core.errors import SettingsError
 from indextrack.core.markets.frequency import nominal
 from indextrack.core.markets.history import History
-from indextrack.core.text import listing, parse_date
+from indextrack.core.names import respell
+from indextrack.core.text import parse_date, parse_fraction
 from indextrack.core.validation import check_choice, check_count, check_number
 from indextrack.optimizers.catalogue import describe_optimizer
 from indextrack.optimizers.galb.solver import Galb
 from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.mandates.spelling import spelt_as
+from indextrack.optimizers.models.definitions import CapWeightedModel
+from indextrack.optimizers.paper.solver import PaperGalb
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.optimizers.solve import check_optimizer
 from indextrack.strategies.decisions.rules import Rule, as_rule, rule_name
+from indextrack.strategies.trading.lots import LOT_METHODS
+from indextrack.strategies.trading.tax import TaxRules
+
+_TAX = ("tax_rate", "short_term_rate", "long_term_months", "lots", "tax_aware", "harvest", "gains_elsewhere")
+# Left out of a run's settings unless they are set.
+_RARE = ("risk_free", "forecast")
+_UNLIMITED = "unlimited"
 
 
 class PolicyOptions(TypedDict, total=False):
@@ -31,6 +43,15 @@ class PolicyOptions(TypedDict, total=False):
     on_delisting: str
     haircut: float
     delist_after: int | None
+    risk_free: float
+    forecast: bool
+    tax_rate: float | None
+    short_term_rate: float | None
+    long_term_months: int
+    lots: str
+    tax_aware: bool
+    harvest: float | None
+    gains_elsewhere: float | str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +71,15 @@ class Policy:
     on_delisting: str = "cash"
     haircut: float = 0.0
     delist_after: int | None = None
+    risk_free: float = 0.0
+    forecast: bool = False
+    tax_rate: float | None = None
+    short_term_rate: float | None = None
+    long_term_months: int = 12
+    lots: str = "fifo"
+    tax_aware: bool = False
+    harvest: float | None = None
+    gains_elsewhere: float | str = 0.0
 
     @classmethod
     def of(cls, optimizer: Optimizer | None, mandate: Mandate | None, **options: Any) -> "Policy":
@@ -73,9 +103,55 @@ class Policy:
                 check_count(value, flag, least)
         check_count(self.lag, "--lag")
         check_number(self.min_trade, "--min-trade")
-        check_number(self.haircut, "--haircut", most=1)
+        self._read_share("haircut")
+        self._read_share("risk_free", least=-0.1)
         check_choice(self.on_delisting, "--on-delisting", ("cash", "reinvest", "replace"))
         _ = self.rule, self.first_day  # misspellings are refused now, not at the first formation
+        self._check_tax()
+
+    def _read_share(self, name: str, least: float = 0) -> None:
+        """Take `25%` as well as 0.25."""
+        value, flag = getattr(self, name), _flag(name)
+        share = parse_fraction(value, flag)
+        if not least <= share <= 1:
+            raise SettingsError(
+                f"{flag} is {value!r}: give a share from {least:.0%} to 100%, such as 5% or 0.05."
+            )
+        object.__setattr__(self, name, share)
+
+    def _check_tax(self) -> None:
+        for name in ("tax_rate", "short_term_rate", "harvest"):
+            if getattr(self, name) is not None:
+                self._read_share(name)
+        if self.harvest in (0, 1):
+            raise SettingsError(
+                "--harvest is the loss at which to sell: give one between 0 and 100%, such as 10%."
+            )
+        check_count(self.long_term_months, "--long-term-months", 1)
+        check_choice(self.lots, "--lots", LOT_METHODS)
+        if self.gains_elsewhere is True or self.gains_elsewhere == math.inf:
+            object.__setattr__(self, "gains_elsewhere", _UNLIMITED)
+        if self.gains_elsewhere != _UNLIMITED:
+            check_number(self.gains_elsewhere, f"--gains-elsewhere, if not {_UNLIMITED},")
+        if self.tax_rate is None and (idle := [n for n in _TAX if getattr(self, n) != getattr(Policy, n)]):
+            raise SettingsError(f"{_flag(idle[0])} needs --tax-rate. A rate of 0 gives the gains alone.")
+        by_caps = isinstance(getattr(self.optimizer, "model", None), CapWeightedModel)
+        if self.tax_aware and (by_caps or isinstance(self.optimizer, PaperGalb)):
+            raise SettingsError(
+                "The similarity models and galb-paper cannot count the cost of a sale, as --tax-aware asks. "
+                "Use the robust, mad or hold model with another solver."
+            )
+
+    @cached_property
+    def tax(self) -> TaxRules | None:
+        if self.tax_rate is None:
+            return None
+        return TaxRules(
+            rate=self.tax_rate,
+            short_term_rate=self.short_term_rate,
+            long_term_months=self.long_term_months,
+            gains_elsewhere=math.inf if self.gains_elsewhere == _UNLIMITED else float(self.gains_elsewhere),
+        )
 
     @cached_property
     def rule(self) -> Rule:
@@ -103,18 +179,22 @@ class Policy:
         """Bars with no quote after which a gap counts as a delisting: a month unless set."""
         return self.delist_after or max(nominal(bars_per_year) // 12, 2)
 
+    def spelt_for(self, history: History, *, strict: bool = True) -> "Policy":
+        """With the mandate's assets spelt as the data spells them. `strict` refuses one that it lacks."""
+        assets, mandate = list(history.columns), self.mandate
+        if not strict:
+            assets += respell([*mandate.bounds, *mandate.must_hold, *mandate.exclude], assets)
+        spelt = spelt_as(mandate, dict.fromkeys(assets))
+        return self if spelt == mandate else replace(self, mandate=spelt)
+
     def check_names(self, history: History) -> None:
-        """Refuse a mandate that names an asset which the data does not have: it would bind nothing."""
-        named = {*self.mandate.bounds, *self.mandate.must_hold, *self.mandate.exclude}
-        if unknown := sorted(named - set(history.columns)):
-            raise MandateError(
-                f"The mandate names {listing(unknown)}, which the data does not have. "
-                f"Spell them as the data does: {listing(history.columns, 5)}."
-            )
+        self.spelt_for(history)
 
     def describe(self, bars_per_year: int) -> dict[str, Any]:
         """Plain values under the names of the command's options."""
-        own = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("optimizer", "mandate")}
+        unused = [*(() if self.tax else _TAX), *(name for name in _RARE if not getattr(self, name))]
+        names = [f.name for f in fields(self) if f.name not in ("optimizer", "mandate", *unused)]
+        own = {name: getattr(self, name) for name in names}
         return {
             **describe_optimizer(self.optimizer),
             **{f.name: getattr(self.mandate, f.name) for f in fields(self.mandate)},
@@ -124,3 +204,7 @@ class Policy:
             "form_on": self.form_on and self.first_day.isoformat(),
             "delist_after": self.delisting_bars(bars_per_year),
         }
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

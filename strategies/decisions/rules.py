@@ -12,11 +12,14 @@ from indextrack.core.errors import SettingsError
 from indextrack.core.markets.history import History
 from indextrack.core.metrics import level_metrics
 from indextrack.core.text import parse_fraction
+from indextrack.strategies.decisions.next_bar import expected_after
 from indextrack.strategies.trading.account import Account
 
 _PERIODS = {"monthly": ("month", 1), "quarterly": ("quarter", 3), "yearly": ("year", 12)}
+_ENDS = {f"{period}-end": (period, months) for period, months in _PERIODS.values()}
 _RESTORE = ":restore"
 _FEWEST_TRAILING_BARS = 6
+_NO_DATES = np.array([], dtype="datetime64[D]")
 
 
 class Review:
@@ -31,9 +34,14 @@ class Review:
     """
 
     def __init__(
-        self, history: History, account: Account, targets: Mapping[str, float], last_rebalance: date
+        self,
+        history: History,
+        account: Account,
+        targets: Mapping[str, float],
+        last_rebalance: date,
+        _cash_target: float = 0.0,
     ) -> None:
-        self._history, self._account = history, account
+        self._history, self._account, self._cash_target = history, account, _cash_target
         self.date = history.today
         self.last_rebalance = last_rebalance
         self.bars_since = history.bars_since(last_rebalance)
@@ -51,7 +59,8 @@ class Review:
         assets = sorted(self._account.shares)
         shares = np.array([self._account.shares[asset] for asset in assets])
         value = self._history.recent_prices(assets, length) @ shares + self._account.cash
-        return level_metrics(value, self._history.index[-length:], self.bars_per_year).tracking_error
+        per_year = self._history.yearly_bars(bars)
+        return level_metrics(value, self._history.index[-length:], per_year).tracking_error
 
 
 class Rule(Protocol):
@@ -78,7 +87,7 @@ class Never(_BuiltIn):
 
 @dataclass(frozen=True)
 class Calendar(_BuiltIn):
-    """The first bar of a new period: a period's last bar is only known to be so afterwards."""
+    """The first bar of a new period."""
 
     period: str
     months: int
@@ -92,6 +101,21 @@ class Calendar(_BuiltIn):
 
 
 @dataclass(frozen=True)
+class PeriodEnd(Calendar):
+    """The bar whose next is expected in a new period; where that was a holiday, the bar after it."""
+
+    def due(self, review: Review) -> str | None:
+        def after(day: date) -> date:
+            return expected_after(day, review._history.up_to(review._history.bar_at(day)).dates, per_year)
+
+        per_year = review.bars_per_year
+        start = self.next_start(after(review.last_rebalance))
+        if after(review.date) < start:
+            return None
+        return f"the {self.period} {'ends' if review.date < start else 'has ended'}"
+
+
+@dataclass(frozen=True)
 class Every(_BuiltIn):
     bars: int
 
@@ -101,16 +125,17 @@ class Every(_BuiltIn):
 
 @dataclass(frozen=True)
 class Drift(_BuiltIn):
-    """Some weight is more than `limit` of the portfolio away from its target."""
+    """Some weight, or the cash, is more than `limit` of the portfolio away from its target."""
 
     limit: float
 
     def due(self, review: Review) -> str | None:
         drift = {name: abs(review.weights.get(name, 0.0) - aim) for name, aim in review.targets.items()}
-        asset = max(drift, key=drift.__getitem__, default=None)
-        if asset is None or drift[asset] <= self.limit:
-            return None
-        return f"{asset} drifted {drift[asset]:.2%} from its target"
+        if drift and max(drift.values()) > self.limit:
+            asset = max(drift, key=drift.__getitem__)
+            return f"{asset} drifted {drift[asset]:.2%} from its target"
+        cash = 1 - sum(review.weights.values())
+        return f"{cash:.2%} of the value lies in cash" if cash - review._cash_target > self.limit else None
 
 
 @dataclass(frozen=True)
@@ -138,6 +163,9 @@ def as_rule(rebalance: str | int | Rule) -> Rule:
         return Never(text=text, restore=False)
     if text in _PERIODS:
         return Calendar(*_PERIODS[text], text=text, restore=restore)
+    if text.replace("_", "-") in _ENDS:
+        text = text.replace("_", "-")
+        return PeriodEnd(*_ENDS[text], text=text, restore=restore)
     if text.isdecimal() and int(text) > 0:
         return Every(int(text), text=text, restore=restore)
     if kind in ("drift", "te") and amount:
@@ -146,8 +174,9 @@ def as_rule(rebalance: str | int | Rule) -> Rule:
             raise SettingsError(f"--rebalance {text} needs a limit between 0 and 100%, such as {kind}:5%.")
         return (Drift if kind == "drift" else TrailingError)(limit, text=text, restore=restore)
     raise SettingsError(
-        f"--rebalance is {str(rebalance)!r}: choose never, monthly, quarterly, yearly, a number of bars, "
-        f"drift:5% or te:4%. Add {_RESTORE} to any but never to keep the stocks and restore their weights."
+        f"--rebalance is {str(rebalance)!r}: choose never, monthly, quarterly, yearly, month-end, "
+        f"quarter-end, year-end, a number of bars, drift:5% or te:4%. Add {_RESTORE} to any but never to "
+        "keep the stocks and restore their weights."
     )
 
 
@@ -156,6 +185,10 @@ def outlook(rule: Rule, last_rebalance: date, bars_per_year: int) -> tuple[date 
     match rule:
         case Never():
             return None, "never: the shares are held"
+        case PeriodEnd(period):
+            start = rule.next_start(expected_after(last_rebalance, _NO_DATES, bars_per_year))
+            day = start - timedelta(max((start.weekday() - 1) % 7 - 3, 1))
+            return day, f"at the {period}'s last bar, about {day}"
         case Calendar():
             day = rule.next_start(last_rebalance)
             return day, f"at the first bar from {day}"

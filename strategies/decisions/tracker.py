@@ -7,16 +7,18 @@ from typing import Protocol
 
 from indextrack.core.markets.history import History
 from indextrack.core.text import listing
-from indextrack.optimizers.mandates.mandate import minds_turnover, weight_range
-from indextrack.strategies.decisions.formation import Solves, form
+from indextrack.optimizers.mandates.mandate import limits_groups, minds_turnover, weight_range
+from indextrack.strategies.decisions.formation import Solves, window_for
+from indextrack.strategies.decisions.harvest import ripe_losses, stand_ins
+from indextrack.strategies.decisions.notes import Notes
 from indextrack.strategies.decisions.policy import Policy
+from indextrack.strategies.decisions.reselection import Chooser
 from indextrack.strategies.decisions.rules import Review
-from indextrack.strategies.decisions.work import Work, orders_for
+from indextrack.strategies.decisions.work import Work, orders_for, wash_guard
 from indextrack.strategies.result import Decision
 from indextrack.strategies.trading.account import Account, Order
 from indextrack.strategies.trading.costs import Tariff
-
-_FAR_OFF = 0.02
+from indextrack.strategies.trading.lots import Lots
 
 
 class Desk(Protocol):
@@ -46,22 +48,32 @@ class State:
 
 
 class Tracker:
-    """Follows a policy bar by bar. `decisions`, `warnings` and `last_work` tell what it did."""
+    """Follows a policy bar by bar. `decisions`, `warnings` and `last_work` tell what it did.
+
+    `lots` are those of the desk's holdings, and the tracker applies its orders to them. A taxed policy that
+    is given none starts with empty ones.
+    """
 
     def __init__(
-        self, policy: Policy, desk: Desk, state: State | None = None, solves: Solves | None = None
+        self,
+        policy: Policy,
+        desk: Desk,
+        state: State | None = None,
+        solves: Solves | None = None,
+        lots: Lots | None = None,
     ) -> None:
         self.policy, self.desk = policy, desk
         self.state = state or State()
+        self.lots = Lots(policy.lots) if lots is None and policy.tax else lots
         self.decisions: list[Decision] = []
         self.last_work: Work | None = None
-        self._solves = solves or Solves()
-        self._cases: dict[str, dict[str, None]] = {}
+        self._notes = Notes()
+        self._has_stepped = False
+        self._chooser = Chooser(solves or Solves(), self.lots, self._notes)
 
     @property
     def warnings(self) -> list[str]:
-        """One line for each kind of event."""
-        return [f"{kind}: {listing(cases, 5)}." if cases else kind for kind, cases in self._cases.items()]
+        return self._notes.warnings
 
     def step(self, history: History, *, gone: Mapping[str, str] | None = None, rebalance: str = "") -> None:
         """Act at the close of `history`'s last bar.
@@ -71,12 +83,16 @@ class Tracker:
                 one does, but is not paid out.
             rebalance: a reason to choose afresh today, whatever the rule says.
         """
+        if not self._has_stepped:
+            # A stock that a running book's mandate names may since have left the data.
+            self.policy, self._has_stepped = self.policy.spelt_for(history, strict=False), True
         lost = self._settle_delistings(history, gone or {})
         if lost and not rebalance:
             self._make_good(history, lost)
         if self.policy.lag:
             self._trade(history)
         self._review(history, rebalance)
+        self._harvest(history)
         if not self.policy.lag:
             self._trade(history)
 
@@ -87,7 +103,8 @@ class Tracker:
         if asked or state.rebalanced_on is None:
             full = len(history) > policy.window_bars(history.bars_per_year)
             if full and (asked or history.today >= policy.first_day):
-                policy.check_names(history)
+                if state.rebalanced_on is None:
+                    self.policy = policy.spelt_for(history)
                 self._choose(history, asked or "first formation")
                 state.rebalanced_on = state.reviewed_on = history.today
             return
@@ -107,7 +124,8 @@ class Tracker:
         """An asset with no quote is not eligible, so deciding today would force its sale."""
         mandate, reviewed_on = self.policy.mandate, self.state.reviewed_on or history.today
         patient = history.bars_since(reviewed_on) <= self.policy.delisting_bars(history.bars_per_year)
-        kept = self.desk.account.shares if patient and minds_turnover(mandate) else ()
+        minds_sales = minds_turnover(mandate) or self.policy.tax_aware
+        kept = self.desk.account.shares if patient and minds_sales else ()
         return any(self._in_gap(history, asset) for asset in (*mandate.must_hold, *kept))
 
     def _reason_due(self, history: History, rebalanced_on: date) -> str | None:
@@ -116,6 +134,7 @@ class Tracker:
         account = self.desk.account
         # What rounding has left off target is no drift: trading again would not mend it.
         targets = {asset: state.achieved.get(asset, weight) for asset, weight in state.targets.items()}
+        cash = 1 - sum(state.achieved.values()) if state.achieved else 0.0
         if state.work and account.shares:
             # Unfinished orders and cash that is about to be spent are neither drift nor tracking error.
             account = replace(account, cash=0.0)
@@ -124,7 +143,7 @@ class Tracker:
             return None
         for bar in range(len(history) - history.bars_since(state.reviewed_on or rebalanced_on), len(history)):
             then = history.up_to(bar)
-            if due := self.policy.rule.due(Review(then, account, targets, rebalanced_on)):
+            if due := self.policy.rule.due(Review(then, account, targets, rebalanced_on, cash)):
                 reason = due if isinstance(due, str) else "the rule was due"
                 return reason if then.today == history.today else f"{reason} on {then.today}"
         return None
@@ -132,21 +151,39 @@ class Tracker:
     # Which
 
     def _choose(self, history: History, reason: str, keep: Collection[str] = ()) -> None:
-        """Ask the optimiser. As many of `keep` stay as the mandate allows, the heaviest first."""
-        mandate, holdings = self.policy.mandate, self.desk.account.weights(history)
-        required = mandate.must_hold
-        if self.state.rebalanced_on is not None and (required or keep):
-            eligible = set(history.window(self.policy.fit_bars(history)).assets)
-            for asset in sorted(set(required) - eligible):
-                self._warn("Must be held, but was left out once no longer eligible", asset)
-            sizes = {**self.state.targets, **holdings}
-            wanted = (eligible & {*required, *keep}).difference(mandate.exclude)
-            ranked = sorted(wanted, key=lambda a: (a not in mandate.must_hold, -sizes.get(a, 0.0), a))
-            required = tuple(sorted(ranked[: mandate.k]))
-        decision = form(self.policy, history, self._solves, reason, holdings, required)
+        state, holdings = self.state, self.desk.account.weights(history)
+        sizes = {asset: holdings.get(asset, state.targets.get(asset, 0.0)) for asset in keep}
+        first = state.rebalanced_on is None
+        decision = self._chooser.choose(self.policy, history, reason, holdings, sizes, first=first)
         self._adopt(decision, Work(reason, history.today))
-        for warning in decision.portfolio.warnings if decision.portfolio else ():
-            self._warn(warning)
+
+    def _harvest(self, history: History) -> None:
+        """Swap deep losers for stand-ins, unless other trades are about to be made."""
+        policy, state, resting = self.policy, self.state, self.state.work
+        guard = wash_guard(policy, self.lots, history.today)
+        if guard is None or (resting and not resting.awaited):
+            return
+        losses = {a: loss for a, loss in ripe_losses(policy, history, guard).items() if a in state.targets}
+        if not losses:
+            return
+        window = window_for(policy, history, self.desk.account.weights(history))
+        mandate = replace(policy.mandate, must_hold=(), exclude=(*policy.mandate.exclude, *guard.barred))
+        swaps = stand_ins(losses, state.targets, window, mandate)
+        if stuck := [asset for asset in losses if asset not in swaps]:
+            self._notes.add("A loss was not harvested at once, for want of a stand-in", *stuck)
+        if not swaps:
+            return
+        reason = "harvest: " + listing(
+            f"{a} ({losses[a]:.1%} under its cost) for {b}" for a, b in swaps.items()
+        )
+        work = Work(reason, history.today, buy=tuple(swaps.values()), sell=tuple(swaps), swap=not resting)
+        if resting:
+            buy = None if resting.buy is None else (*resting.buy, *swaps.values())
+            work = replace(work, buy=buy, sell=(*(resting.sell or ()), *swaps))
+        achieved = {swaps.get(asset, asset): weight for asset, weight in state.achieved.items()}
+        targets = {swaps.get(asset, asset): weight for asset, weight in state.targets.items()}
+        self._adopt(Decision(history.today, reason, dict(sorted(targets.items()))), work)
+        state.achieved = achieved
 
     def _keep_survivors(self, history: History, reason: str, work: Work) -> None:
         """Keep the stocks, sharing out the weight of any that left, unless that may break the mandate."""
@@ -156,16 +193,9 @@ class Tracker:
         if total < 1 - 1e-9:
             kept = {asset: weight / total for asset, weight in kept.items()}
             over = (weight > weight_range(mandate, asset)[1] for asset, weight in kept.items())
-            if not kept or mandate.group_limits or any(over):
+            if not kept or limits_groups(mandate) or any(over):
                 self._choose(history, reason, keep=kept)
                 return
-        if mandate.max_turnover is not None and work.is_full_rebalance:
-            weights = self.desk.account.weights(history)
-            if (
-                sum(max(weights.get(a, 0.0) - target, 0.0) for a, target in kept.items())
-                > mandate.max_turnover
-            ):
-                self._warn("Restoring the weights sold more than --max-turnover", str(history.today))
         self._adopt(Decision(history.today, reason, kept), work)
 
     def _adopt(self, decision: Decision, work: Work) -> None:
@@ -192,9 +222,8 @@ class Tracker:
                 )
                 outcome = f"paid out at {payouts[-1].price:.6g}"
             heading = f"Counted as delisted after {patience} bars with no quote"
-            self._warn(heading, f"{asset} on {history.today} ({outcome})")
-        if payouts:
-            self.desk.execute(payouts)
+            self._notes.add(heading, f"{asset} on {history.today} ({outcome})")
+        self._execute(payouts, history)
         return ", and ".join(words)
 
     def _make_good(self, history: History, reason: str) -> None:
@@ -212,7 +241,7 @@ class Tracker:
         work, targets = self.state.work, self.state.targets
         if work is None or history.bars_since(work.decided_on) < self.policy.lag:
             return
-        if work.awaited and all(self._in_gap(history, asset) for asset in work.awaited):
+        if work.awaited and all(self._is_held_up(history, asset, work) for asset in work.awaited):
             return
         departed = [asset for asset in targets if not history.is_member(asset)]
         if departed and work.is_full_rebalance:
@@ -221,25 +250,34 @@ class Tracker:
                 return
             work, targets = self.state.work or work, self.state.targets
 
-        orders, rest = orders_for(work, targets, self.desk.account, self.desk.tariff, history, self.policy)
-        self.desk.execute(orders)
+        before = self.desk.account
+        orders, rest = orders_for(work, targets, before, self.desk.tariff, history, self.policy, self.lots)
+        self._execute(orders, history)
         self.last_work, self.state.work = work, rest
-        if rest:
-            cases = (f"{asset} (decided {work.decided_on})" for asset in rest.awaited)
-            self._warn("Trades that had to wait for a quote", *cases)
-        elif (self.policy.lot or self.policy.min_trade) and targets and not self.state.achieved:
-            self._note_rounding(history)
+        if not work.pro_rata:
+            self._notes.check_turnover(orders, before, history, self.policy)
+        for asset in rest.awaited if rest else ():
+            cause = "so as not to be wash sales" if history.can_trade(asset) else "for a quote"
+            self._notes.add(f"Trades that had to wait {cause}", f"{asset} (decided {work.decided_on})")
+        if not rest and (self.policy.lot or self.policy.min_trade) and targets and not self.state.achieved:
+            weights = self.desk.account.weights(history)
+            self.state.achieved = {asset: weights.get(asset, 0.0) for asset in targets}
+            self._notes.check_rounding(weights, targets, history.today)
 
-    def _note_rounding(self, history: History) -> None:
-        weights, targets = self.desk.account.weights(history), self.state.targets
-        self.state.achieved = {asset: weights.get(asset, 0.0) for asset in targets}
-        if missed := [asset for asset in targets if asset not in weights]:
-            self._warn("Not bought, because the cash, --lot-size or --min-trade allows no share", *missed)
-        if far := [asset for asset in targets if abs(weights.get(asset, 0.0) - targets[asset]) > _FAR_OFF]:
-            self._warn(f"Left over {_FAR_OFF:.0%} off target by whole shares, lots or --min-trade", *far)
+    def _execute(self, orders: Sequence[Order], history: History) -> None:
+        self.desk.execute(orders)
+        if self.lots is not None:
+            for order in orders:
+                self.lots.apply(order, history.today)
+
+    def _is_held_up(self, history: History, asset: str, work: Work) -> bool:
+        guard = wash_guard(self.policy, self.lots, history.today)
+        if guard is None or not history.can_trade(asset):
+            return self._in_gap(history, asset)
+        if asset in (work.sell or ()):
+            return guard.locks(asset, history.last_price(asset))
+        return asset in guard.barred
 
     def _in_gap(self, history: History, asset: str) -> bool:
-        return 0 < history.bars_unquoted(asset) < self.policy.delisting_bars(history.bars_per_year)
-
-    def _warn(self, heading: str, *cases: str) -> None:
-        self._cases.setdefault(heading, {}).update(dict.fromkeys(cases))
+        patience = self.policy.delisting_bars(history.bars_per_year)
+        return not history.can_trade(asset) and history.bars_unquoted(asset) < patience

@@ -8,7 +8,9 @@ from indextrack.core.markets.history import History
 from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.trading.account import Account, Order
 from indextrack.strategies.trading.costs import Tariff
+from indextrack.strategies.trading.lots import Lots
 from indextrack.strategies.trading.sizing import Sizer
+from indextrack.strategies.trading.wash_sales import WashGuard
 
 
 @dataclass(frozen=True)
@@ -17,8 +19,9 @@ class Work:
 
     Attributes:
         buy, sell: the assets that may move that way; None allows all.
-        awaited: the work rests until one of these is quoted again.
+        awaited: the work rests until one of these is quoted again, or clear of a wash sale.
         pro_rata: keep the weights as they are instead, and only make good a shortfall of cash.
+        swap: the purchases take just what the sales bring.
     """
 
     reason: str
@@ -27,10 +30,16 @@ class Work:
     sell: tuple[str, ...] | None = None
     awaited: tuple[str, ...] = ()
     pro_rata: bool = False
+    swap: bool = False
 
     @property
     def is_full_rebalance(self) -> bool:
         return self.buy is None and self.sell is None
+
+
+def wash_guard(policy: Policy, lots: Lots | None, day: date) -> WashGuard | None:
+    """Only a policy that harvests keeps clear of wash sales."""
+    return WashGuard(lots, day) if policy.harvest and lots is not None else None
 
 
 def orders_for(
@@ -40,37 +49,63 @@ def orders_for(
     tariff: Tariff,
     history: History,
     policy: Policy,
+    lots: Lots | None = None,
 ) -> tuple[list[Order], Work | None]:
-    """Today's orders, and the work that has to wait for a quote."""
-    if work.pro_rata:
-        targets = replace(account, cash=0.0).weights(history)
-    assets = sorted({*account.shares, *targets})
+    """Today's orders, and the work that has to wait: for a quote, or until it would be no wash sale."""
+    targets = _aims(work, targets, account, history)
     wanted = targets if work.buy is None else work.buy
-    to_buy = {asset for asset in wanted if asset in targets and history.is_member(asset)}
-    to_sell = {asset for asset in account.shares if work.sell is None or asset in work.sell}
-    quoted = {asset for asset in assets if not history.bars_unquoted(asset)}
     unhindered = Sizer(
         account=account,
         targets=targets,
-        prices={asset: history.last_price(asset) for asset in assets},
+        prices={asset: history.last_price(asset) for asset in sorted({*account.shares, *targets})},
         tariff=tariff,
-        may_buy=to_buy,
-        may_sell=to_sell,
+        may_buy={asset for asset in wanted if asset in targets and history.is_member(asset)},
+        may_sell={asset for asset in account.shares if work.sell is None or asset in work.sell},
         lot=policy.lot,
         min_trade=policy.min_trade,
     )
-    awaited = tuple(sorted((to_buy | to_sell) - quoted))
+    awaited = {asset for asset in (*unhindered.may_buy, *unhindered.may_sell) if not history.can_trade(asset)}
+    sizer, guard = _without(unhindered, awaited), wash_guard(policy, lots, history.today)
+    orders = sizer.orders()
+    while guard and (washed := {order.asset for order in orders if guard.forbids(order)}):
+        if work.pro_rata:  # cash that is needed cannot wait, so the other holdings raise it
+            sizer = replace(sizer, may_sell=set(sizer.may_sell) - washed)
+        else:
+            awaited |= washed
+            sizer = _without(unhindered, awaited)
+        orders = sizer.orders()
     if not awaited:
-        return unhindered.orders(), None
-    # Selling more of the others to stand in for a sale that waits would only have to be undone.
-    orders = replace(
-        unhindered,
-        may_buy=to_buy & quoted,
-        may_sell=to_sell & quoted,
-        deferred=sorted(to_buy - quoted),
-        sale_budget=unhindered.budget(),
-    ).orders()
-    weights = account.after(orders).weights(history)
-    sell = tuple(a for a in awaited if a in to_sell and (work.pro_rata or weights[a] > targets.get(a, 0.0)))
+        return orders, None
+    weights, waiting = account.after(orders).weights(history), tuple(sorted(awaited))
+    late = (asset for asset in waiting if asset in unhindered.may_sell)
+    sell = tuple(asset for asset in late if work.pro_rata or weights[asset] > targets.get(asset, 0.0))
     # A late sale brings cash, which any asset may then use.
-    return orders, replace(work, buy=work.buy if sell else awaited, sell=sell, awaited=awaited)
+    return orders, replace(work, buy=work.buy if sell else waiting, sell=sell, awaited=waiting, swap=False)
+
+
+def _aims(
+    work: Work, targets: Mapping[str, float], account: Account, history: History
+) -> Mapping[str, float]:
+    if work.pro_rata:
+        return replace(account, cash=0.0).weights(history)
+    if not work.swap:
+        return targets
+    weights, bought = account.weights(history), [asset for asset in work.buy or () if asset in targets]
+    freed = sum(weights.get(asset, 0.0) for asset in work.sell or ())
+    if not freed:  # the sales were made on an earlier day
+        return targets
+    scale = (freed + sum(weights.get(a, 0.0) for a in bought)) / (sum(targets[a] for a in bought) or 1.0)
+    return {asset: weight * scale if asset in bought else weight for asset, weight in targets.items()}
+
+
+def _without(sizer: Sizer, awaited: set[str]) -> Sizer:
+    if not awaited:
+        return sizer
+    # Selling more of the others to stand in for a sale that waits would only have to be undone.
+    return replace(
+        sizer,
+        may_buy=set(sizer.may_buy) - awaited,
+        may_sell=set(sizer.may_sell) - awaited,
+        deferred=sorted(awaited.intersection(sizer.may_buy)),
+        sale_budget=sizer.budget(),
+    )

@@ -15,18 +15,24 @@ import backtrader as bt
 
 from indextrack.core.errors import SettingsError, TradingError
 from indextrack.core.markets.history import History
-from indextrack.strategies.trading.account import Account, Order
+from indextrack.feeds.market import Market
+from indextrack.strategies.trading.account import CLOSED, HALF_A_CENT, Account, Order
 from indextrack.strategies.trading.costs import Costs
 
 
 class Quotes(Protocol):
     """A `MarketFeed`, or the reader of a user's own feeds."""
 
+    @property
+    def market(self) -> Market: ...
+
     def known(self) -> History | None: ...
 
     def today(self) -> date: ...
 
     def feed(self, asset: str) -> Any: ...
+
+    def _is_asset(self, feed: Any) -> bool: ...
 
     def release(self, asset: str) -> None: ...
 
@@ -68,6 +74,9 @@ class BrokerDesk:
         self._shares: dict[str, float] = {}
         self._expected_cash, self._fund_shares = self._broker.getcash(), self._broker.fundshares
         self._filled_closes: list[tuple[Any, int]] = []
+        self._own_fills: list[Order] = []
+        # An order's reference → how many of its executions are accounted for.
+        self._accounted: dict[int, int] = {}
 
     @property
     def account(self) -> Account:
@@ -99,6 +108,44 @@ class BrokerDesk:
         """The broker's value, and each holding's share of it."""
         return self._broker.getvalue(), self.account.weights(history)
 
+    def notice(self, order: bt.Order) -> None:
+        """Account for the executions of an order that a subclass placed itself."""
+        executions = list(order.executed.exbits)[self._accounted.get(order.ref, 0) :]
+        if not executions:
+            return
+        self._accounted[order.ref], asset = len(order.executed.exbits), order.data._name
+        own = f"The strategy's own order for {asset}, filled on {order.data.datetime.date(0)},"
+        if not self._quotes._is_asset(order.data):
+            raise TradingError(
+                f"{own} trades an index, which cannot be held. Give buy or sell a stock's feed."
+            )
+        for execution in executions:
+            if math.isnan(execution.price):
+                raise TradingError(
+                    f"{own} has no price: the feed lacks an open. Give it one, or call broker.set_coc(True)."
+                )
+            fill = Order(asset, execution.size, execution.price, execution.comm, execution.price)
+            held = self._shares.get(asset, 0.0) + fill.shares
+            if held < CLOSED * fill.shares < 0:
+                raise TradingError(
+                    f"{own} sells more than is held, and the portfolio is long only. "
+                    "Cancel such an order once a rebalance has sold its shares."
+                )
+            self._own_fills.append(fill)
+            self._book(fill, held if held > CLOSED * abs(fill.shares) else 0.0)
+
+    def collect_own_orders(self) -> list[Order]:
+        """What the strategy's own orders have filled since the last bar. They join `fills`, dated today."""
+        own, self._own_fills = self._own_fills, []
+        self.fills += [(self._today, fill) for fill in own]
+        for feed, position in self._broker.positions.items():
+            if not math.isclose(position.size, self._shares.get(feed._name, 0.0), abs_tol=1e-6):
+                raise TradingError(
+                    f"The broker holds {position.size:g} shares of {feed._name} on {self._today}, which this "
+                    "strategy did not trade. Give each strategy a Cerebro of its own."
+                )
+        return own
+
     def added_cash(self) -> float:
         """What `broker.add_cash` has brought in since the last call. Only that changes the fund's shares."""
         cash, shares = self._broker.getcash(), self._broker.fundshares
@@ -126,7 +173,8 @@ class BrokerDesk:
         if orders:
             self._publish()
         for order in orders:
-            if order.asset not in self._shares:
+            waiting = (*self._broker.submitted, *self._broker.pending)
+            if order.asset not in self._shares and all(own.data._name != order.asset for own in waiting):
                 # The broker goes on valuing a closed position on every bar.
                 self._broker.positions.pop(self._quotes.feed(order.asset), None)
                 self._quotes.release(order.asset)
@@ -137,6 +185,9 @@ class BrokerDesk:
         placed = place(data=feed, size=abs(order.shares), _checksubmit=False)
         broker.pending.pop()
         broker.orders.append(placed)
+        self._accounted[placed.ref] = 1
+        if 0 < (short := order.cash_needed * (1 + 1e-14) - broker.cash) < HALF_A_CENT:
+            broker.cash += short  # cash that pays for whole shares exactly may lack a last binary digit
         with self._terms(order):
             broker._execute(placed, ago=0, price=order.price, dtcoc=self._strategy.datetime[0])
         if placed.status != placed.Completed:
@@ -145,9 +196,12 @@ class BrokerDesk:
                 f"{self._today} ({placed.getstatusname()}). Remove its volume filler, or trade less."
             )
         self.fills.append((self._today, order))
+        self._book(order, broker.getposition(feed).size)
+
+    def _book(self, order: Order, held: float) -> None:
         self._expected_cash -= order.cash_needed
-        self._shares[order.asset] = broker.getposition(feed).size
-        if not self._shares[order.asset]:
+        self._shares[order.asset] = held
+        if not held:
             del self._shares[order.asset]
 
     @contextmanager

@@ -1,11 +1,17 @@
 """From target weights to orders that the cash can pay for."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from indextrack.strategies.trading.account import Account, Order
 from indextrack.strategies.trading.costs import Tariff
+from indextrack.strategies.trading.rounding import Trade, nearest_lots
+
+# Rounding that leaves a weight, or the cash, this far from its target is worth a warning.
+FAR_OFF = 0.02
+IDLE_CASH = f"Over {FAR_OFF:.0%} of the value is left idle in cash by whole shares, lots or --min-trade"
 
 # Kept back, as a share of the value, so that rounding never leaves the last purchase short of cash.
 _MARGIN = 1e-12
@@ -41,14 +47,15 @@ class Sizer:
         budget = self.budget()
         if self._cash_left(budget) < min(self.account.cash, 0.0) and not budget:
             return []
-        return sorted(self._orders_for(budget), key=lambda order: (order.shares > 0, order.cash_needed > 0))
+        orders = self._in_lots(budget) if self.lot else self._orders_for(budget)
+        return sorted(orders, key=lambda order: (order.shares > 0, order.cash_needed > 0))
 
     def budget(self) -> float:
-        """The largest that the cash allows after costs.
+        """The largest that the cash allows after costs, in fractions of shares.
 
         With proportional costs the cash left is nearly linear in the budget, and a few secant steps find
-        it. Lots and fixed fees make it jump; bisection then takes over. Either way, only a budget that was
-        seen to be affordable is returned.
+        it. The smallest trade and fixed fees make it jump; bisection then takes over. Either way, only a
+        budget that was seen to be affordable is returned.
         """
         margin = _MARGIN * self._value
         affordable, too_much = 0.0, self._value
@@ -76,18 +83,24 @@ class Sizer:
         return self.account.shares.get(asset, 0.0) * self.prices[asset]
 
     def _cash_left(self, budget: float) -> float:
-        spent = sum(order.cash_needed for order in self._orders_for(budget))
+        return self._free_cash(budget) - sum(order.cash_needed for order in self._orders_for(budget))
+
+    def _free_cash(self, budget: float) -> float:
         set_aside = sum(max(self.targets[name] * budget - self._worth(name), 0.0) for name in self.deferred)
-        return self.account.cash - spent - set_aside
+        return self.account.cash - set_aside
 
     def _orders_for(self, budget: float) -> list[Order]:
-        orders = []
-        for asset, close in sorted(self.prices.items()):
-            shares = self._change(asset, budget)
-            if shares and asset in (self.may_buy if shares > 0 else self.may_sell):
-                price = self.tariff.fill_price(asset, shares, close)
-                orders.append(Order(asset, shares, price, self.tariff.fee(asset, shares, price), close))
-        return orders
+        changes = ((asset, self._change(asset, budget)) for asset in sorted(self.prices))
+        return [
+            self._order(asset, shares)
+            for asset, shares in changes
+            if shares and asset in (self.may_buy if shares > 0 else self.may_sell)
+        ]
+
+    def _order(self, asset: str, shares: float) -> Order:
+        close = self.prices[asset]
+        price = self.tariff.fill_price(asset, shares, close)
+        return Order(asset, shares, price, self.tariff.fee(asset, shares, price), close)
 
     def _change(self, asset: str, budget: float) -> float:
         held, close = self.account.shares.get(asset, 0.0), self.prices[asset]
@@ -96,6 +109,28 @@ class Sizer:
         shares = self.targets[asset] * budget / close - held
         if shares < 0 and self.sale_budget > budget:
             shares = min(self.targets[asset] * self.sale_budget / close - held, 0.0)
-        if self.lot:
-            shares = max(float(round(shares / self.lot) * self.lot), -(held // self.lot) * self.lot)
         return shares if abs(shares) * close >= max(self.min_trade, _DUST * self._value) else 0.0
+
+    def _in_lots(self, budget: float) -> list[Order]:
+        """The whole lots nearest to the orders for `budget`. A holding with no target is sold whole."""
+        ideal = self._orders_for(budget)
+        exits = [order for order in ideal if order.asset not in self.targets]
+        assets = [order.asset for order in ideal if order.asset in self.targets]
+        # A lot that is not bought saves its fee, so aim at what there is before costs.
+        gross = min(budget + sum(order.fee + order.slippage for order in ideal), self._value)
+        # Cash that pays for the lots exactly must do so in floating point too.
+        cash = self._free_cash(budget) - sum(order.cash_needed for order in exits) + _MARGIN * self._value
+        counts = nearest_lots([self._trade(asset, gross) for asset in assets], cash)
+        rounded = [self._order(a, count * self.lot) for a, count in zip(assets, counts, strict=True) if count]
+        return sorted([*exits, *rounded], key=lambda order: order.asset)
+
+    def _trade(self, asset: str, budget: float) -> Trade:
+        held, worth = self.account.shares.get(asset, 0.0), self.lot * self.prices[asset]
+        return Trade(
+            aim=self._change(asset, budget) / self.lot,
+            worth=worth,
+            least=-(held // self.lot) if asset in self.may_sell else 0.0,
+            most=math.inf if asset in self.may_buy else 0.0,
+            smallest=max(math.ceil(self.min_trade / worth), 1),
+            cost=lambda count: self._order(asset, count * self.lot).cash_needed if count else 0.0,
+        )

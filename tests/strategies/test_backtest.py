@@ -46,7 +46,8 @@ def test_a_purchase_worked_out_on_paper():
     assert result.tracking_error == pytest.approx(np.std(active, ddof=1) * 52**0.5)
     assert result.total_return == pytest.approx(10 / 1010)
     assert result.worst_gap == pytest.approx(1020 / 909 - 1)
-    assert result.tracking_difference == pytest.approx((1020 / 1010) ** 26 - 0.9**26)
+    fortnights = 365.25 / 14
+    assert result.tracking_difference == pytest.approx((1020 / 1010) ** fortnights - 0.9**fortnights)
     assert (result.costs, result.turnover, result.trade_count) == (pytest.approx(10), 0, 2)
 
 
@@ -164,7 +165,7 @@ def test_assets_with_equal_prices_are_not_confused():
 def test_a_target_too_small_for_a_whole_share_is_reported():
     frame = toy_frame().assign(B=lambda prices: prices["B"] * 1e5)
     result = quick_backtest(market_of(frame), Fixed(A=0.9, B=0.1), whole_shares=True)
-    assert "Not bought" in result.warnings[-1] and result.warnings[-1].endswith("B.")
+    assert any(warning.startswith("Not bought") and warning.endswith("B.") for warning in result.warnings)
 
 
 def test_form_on_equals_cutting_the_data_so_that_it_starts_there():
@@ -187,7 +188,7 @@ def test_form_on_equals_cutting_the_data_so_that_it_starts_there():
         ({"cash": 5, "fixed_fee": 10}, it.DataError, "pays for no share"),
         ({"haircut": 2}, it.SettingsError, "--haircut"),
         ({"on_delisting": "pray"}, it.SettingsError, "cash, reinvest, replace"),
-        ({"rebalnce": "yearly"}, TypeError, "rebalnce"),
+        ({"rebalnce": "yearly"}, TypeError, "'rebalnce'. Did you mean 'rebalance'"),
     ],
 )
 def test_mistakes_are_named(options, error, words):
@@ -212,3 +213,10 @@ def test_under_group_limits_an_asset_with_no_group_is_left_out_and_named():
     result = it.backtest(market, it.Galb(it.MadModel()), mandate, window=WINDOW, rebalance="yearly")
     assert set(result.trades["asset"]) <= set("ABCD")
     assert result.warnings[-1].endswith("no group: E, F, G, H.")
+
+
+def test_a_mandate_may_spell_an_asset_as_a_person_would():
+    market = market_of(toy_frame(bars=50).rename(columns={"A": "BRK-B"}))
+    mandate = it.Mandate(k=3, must_hold=["brk.b"])
+    result = it.backtest(market, Closest(), mandate, window=WINDOW, rebalance=10)
+    assert all("BRK-B" in decision.weights for decision in result.decisions)

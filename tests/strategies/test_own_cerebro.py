@@ -4,9 +4,8 @@ import pandas as pd
 import pytest
 
 import indextrack as it
+from tests.strategies.cerebros import cerebro_on, run
 from tests.support import (
-    WINDOW,
-    Closest,
     Fixed,
     assert_matches_ledger,
     assert_same_trades,
@@ -15,22 +14,6 @@ from tests.support import (
     toy_frame,
     with_gaps,
 )
-
-
-def cerebro_on(frame, drop_gaps=True, **options):
-    cerebro = bt.Cerebro(**options)
-    for name in frame:
-        closes = frame[name].dropna() if drop_gaps else frame[name]
-        cerebro.adddata(bt.feeds.PandasData(dataname=closes.to_frame("close")), name=name)
-    cerebro.broker.setcash(1e6)
-    cerebro.broker.setcommission(commission=0.001)
-    return cerebro
-
-
-def run(cerebro, strategy=it.TrackingStrategy, **options):
-    defaults = {"index": "^IDX", "optimizer": Closest(), "mandate": it.Mandate(k=3), "window": WINDOW}
-    cerebro.addstrategy(strategy, **defaults | options)
-    return cerebro.run()[0]
 
 
 def ragged():
@@ -81,7 +64,7 @@ def test_analyzers_and_notifications_see_each_fill_once_and_on_its_own_bar(cheat
     cerebro.broker.set_coc(cheat_on_close)
     cerebro.addanalyzer(bt.analyzers.TimeReturn, timeframe=bt.TimeFrame.Days, _name="returns")
     cerebro.addanalyzer(bt.analyzers.Transactions, _name="trades")
-    strategy = run(cerebro, Listening, rebalance="quarterly")
+    strategy = run(cerebro, Listening, rebalance="quarterly", analyze_warmup=True)
     result = strategy.result
     returns = pd.Series(strategy.analyzers.returns.get_analysis())
     np.testing.assert_allclose(returns.loc[result.returns.index], result.returns, atol=1e-12)

@@ -170,3 +170,31 @@ def test_restoring_says_when_it_sells_more_than_the_cap():
     mandate = it.Mandate(k=3, max_turnover=0.001)
     result = it.backtest(market_of(toy_frame()), Closest(), mandate, window=WINDOW, rebalance="50:restore")
     assert "more than --max-turnover" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("lag", [0, 2])
+def test_sales_that_the_lag_carries_past_the_turnover_cap_are_reported(lag):
+    optimizer, mandate = it.Galb(it.HoldModel(), effort=0.1), it.Mandate(k=3, max_turnover=0.01)
+    result = it.backtest(
+        market_of(toy_frame(bars=90)), optimizer, mandate, window=WINDOW, rebalance=13, lag=lag
+    )
+    sales = result.trades.query("shares < 0")
+    sold = -(sales["shares"] * sales["price"]).groupby(sales["date"]).sum() / result.values["portfolio"]
+    over = sold[sold > 0.0106]
+    said = " ".join(warning for warning in result.warnings if "--max-turnover" in warning)
+    assert bool(said) == bool(len(over)) == bool(lag)
+    assert all(f"{day:%Y-%m-%d}" in said for day in over.index)
+
+
+def test_a_purchase_that_waited_is_no_turnover():
+    frame = toy_frame(bars=40)
+    frame.iloc[WINDOW + 1, 0] = np.nan
+    assert quick_backtest(market_of(frame), Fixed(A=0.5, B=0.5)).turnover == 0
+
+
+def test_a_resampled_bar_fills_nothing_at_a_quote_that_is_weeks_old():
+    frame = toy_frame(bars=260, freq="B", start="2020-01-01")
+    frame.loc["2020-04-03":, "A"] = np.nan
+    result = quick_backtest(it.load(frame, frequency="monthly"), Fixed(A=0.5, B=0.5), window=2)
+    assert result.trades["asset"].tolist() == ["B"]
+    assert "never bought" in " ".join(result.warnings)

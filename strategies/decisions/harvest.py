@@ -1,0 +1,69 @@
+"""Harvesting losses: which holdings to sell, and what to buy in their place."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from indextrack.core.markets.history import History
+from indextrack.core.markets.window import Window
+from indextrack.optimizers.blas import one_blas_thread
+from indextrack.optimizers.mandates.compliance import TOLERANCE
+from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, weight_range
+from indextrack.optimizers.models.hold import hold_term
+from indextrack.strategies.decisions.policy import Policy
+from indextrack.strategies.trading.wash_sales import WashGuard
+
+_PASSES = 3
+
+
+def ripe_losses(policy: Policy, history: History, guard: WashGuard) -> dict[str, float]:
+    """Asset → the share of its cost that it has lost, for the holdings whose loss may be taken today."""
+    lots, losses = guard.lots, {}
+    for asset in lots.assets:
+        worth, cost = lots.shares(asset) * history.last_price(asset), lots.cost(asset)
+        deep = policy.harvest and worth <= (1 - policy.harvest) * cost
+        free = deep and not guard.just_bought(asset) and asset not in policy.mandate.must_hold
+        if free and history.can_trade(asset):
+            losses[asset] = 1 - worth / cost
+    return losses
+
+
+def stand_ins(
+    losers: Collection[str], targets: Mapping[str, float], window: Window, mandate: Mandate
+) -> dict[str, str]:
+    """Loser → the stock that takes over its target, for those that have one.
+
+    The rest of the portfolio stays as it is, since selling it would realise gains. So this is no task for the
+    optimiser: each stand-in is the one that leaves the least tracking variance, as the `hold` model sees it.
+    """
+    taken = {*window.holdings, *targets, *mandate.exclude}
+    free = [(column, asset) for column, asset in enumerate(window.assets) if asset not in taken]
+    options = {
+        loser: [
+            column for column, asset in free if _may_replace(asset, loser, targets[loser], window, mandate)
+        ]
+        for loser in sorted(losers, key=lambda asset: (-targets[asset], asset))
+    }
+    if not any(options.values()):
+        return {}
+    with one_blas_thread():
+        term, _ = hold_term(window)
+    covariance, sold = term.covariance, [loser for loser in options if options[loser]]
+    kept = np.array([0.0 if asset in sold else window.holdings.get(asset, 0.0) for asset in window.assets])
+    pull = covariance @ (kept - term.benchmark)
+    chosen: dict[str, int] = {}
+    for loser in sold * _PASSES:
+        size = window.holdings.get(loser, targets[loser])
+        if loser in chosen:
+            pull -= size * covariance[chosen.pop(loser)]
+        if columns := [column for column in options[loser] if column not in chosen.values()]:
+            chosen[loser] = columns[np.argmin(2 * pull[columns] + size * covariance.diagonal()[columns])]
+            pull += size * covariance[chosen[loser]]
+    return {loser: window.assets[column] for loser, column in sorted(chosen.items())}
+
+
+def _may_replace(asset: str, loser: str, target: float, window: Window, mandate: Mandate) -> bool:
+    """Whether the targets still obey the mandate."""
+    low, high = weight_range(mandate, asset)
+    same_group = not limits_groups(mandate) or window.groups.get(asset) == window.groups.get(loser)
+    return same_group and low - TOLERANCE <= target <= high + TOLERANCE

@@ -1,0 +1,64 @@
+"""A backtest's settings, which can be checked without importing Backtrader."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from indextrack.core.errors import DataError
+from indextrack.core.markets.frequency import frequency_name
+from indextrack.core.validation import check_number
+from indextrack.feeds.market import Market
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.portfolio import Optimizer
+from indextrack.strategies.decisions.policy import Policy, PolicyOptions
+from indextrack.strategies.trading.costs import Costs
+
+
+class BacktestOptions(PolicyOptions, total=False):
+    """The keywords of `backtest` and `compare`: the policy's, and what the broker would set."""
+
+    cost_bps: float
+    fixed_fee: float
+    slippage_bps: float
+    cash: float
+
+
+@dataclass(frozen=True)
+class Run:
+    """A backtest but for its market."""
+
+    policy: Policy
+    costs: Costs
+    cash: float = 1_000_000.0
+
+    @classmethod
+    def of(cls, optimizer: Optimizer | None, mandate: Mandate | None, **options: Any) -> "Run":
+        costs = Costs(**{f.name: options.pop(f.name) for f in fields(Costs) if f.name in options})
+        cash = options.pop("cash", cls.cash)
+        check_number(cash, "--cash")
+        return cls(Policy.of(optimizer, mandate, **options), costs, cash)
+
+    def describe(self, index: str, bars_per_year: int) -> dict[str, Any]:
+        return {
+            "index": index,
+            **self.policy.describe(bars_per_year),
+            **asdict(self.costs),
+            "cash": self.cash,
+        }
+
+
+def first_bar(market: Market, policy: Policy) -> int:
+    """The bar of the first formation. Refuses a market that ends before there is anything to measure."""
+    dates, window = market.history.dates, policy.window_bars(market.bars_per_year)
+    bar = max(window, int(np.searchsorted(dates, np.datetime64(policy.first_day))))
+    needed = bar + policy.lag + 3
+    if len(dates) >= needed:
+        return bar
+    if bar > window:
+        raise DataError(f"--form-on {policy.first_day} leaves too few bars: the data ends on {dates[-1]}.")
+    raise DataError(
+        f"Too little history: there are {len(dates)} {frequency_name(market.bars_per_year)} bars, and a "
+        f"window of {window} with a lag of {policy.lag} needs at least {needed}. "
+        "Give a longer history or a shorter --window."
+    )

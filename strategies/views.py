@@ -1,0 +1,65 @@
+"""Results as a short table or a quick chart, for a prompt or a notebook."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from indextrack.core.display import percent
+
+_signed = partial(percent, signed=True)
+_money = "{:z,.0f}".format
+# A summary's key → its label and its format.
+_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "tracking_error": ("Tracking error", percent),
+    "tracking_error_without_harvest": ("The same without harvesting", percent),
+    "tracking_difference": ("Tracking difference, a year", _signed),
+    "universe_gain": ("The same for all stocks together", _signed),
+    "worst_gap": ("Worst gap", _signed),
+    "annual_return": ("Return, a year", percent),
+    "index_annual_return": ("The index's return", percent),
+    "annual_return_after_tax": ("Return after tax", percent),
+    "annual_return_after_liquidation": ("Return after liquidation", percent),
+    "annual_turnover": ("Turnover, a year", percent),
+    "idle_cash": ("Cash, on average", percent),
+    "trades": ("Trades", _money),
+    "costs": ("Costs", _money),
+    "tax_paid": ("Tax paid", _money),
+    "losses_taken": ("Losses taken", _money),
+    "final_value": ("Final value", _money),
+}
+
+
+def figure_rows(summaries: Sequence[pd.Series]) -> list[list[str]]:
+    """A row for each figure that some summary has, with a column for each summary."""
+    rows = []
+    for key, (label, show) in _ROWS.items():
+        values = [summary.get(key) for summary in summaries]
+        if any(pd.notna(value) for value in values):
+            rows.append([label, *(show(value) if pd.notna(value) else "-" for value in values)])
+    return rows
+
+
+def plot_growth(returns: Mapping[str, pd.Series], gaps: Mapping[str, pd.Series], index: pd.Series) -> Any:
+    """Growth above, the gap below. `index` holds the index's returns, under its name."""
+    import matplotlib.pyplot as plt
+    from matplotlib.ticker import PercentFormatter
+
+    _, (top, bottom) = plt.subplots(
+        2, sharex=True, figsize=(9, 5.5), height_ratios=(2, 1), layout="constrained"
+    )
+    lines = top.plot(100 * (1 + index).cumprod(), color="0.35", linestyle="--", linewidth=1.2)
+    for label, series in returns.items():
+        lines += top.plot(100 * (1 + series).cumprod(), linewidth=1.4)
+        bottom.plot(gaps[label], color=lines[-1].get_color(), linewidth=1.2)
+    # Two dollar signs would start a formula.
+    top.legend(lines, [str(name).replace("$", r"\$") for name in (index.name, *returns)], frameon=False)
+    top.set_ylabel("Growth of 100")
+    bottom.set_ylabel("Gap to the index")
+    bottom.axhline(0, color="0.35", linestyle="--", linewidth=1)
+    bottom.yaxis.set_major_formatter(PercentFormatter(1))
+    for axes in (top, bottom):
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    return top
