@@ -12,6 +12,7 @@ import pandas as pd
 from indextrack.core.display import Card, Displayed
 from indextrack.core.markets.frequency import DAYS_A_YEAR
 from indextrack.core.metrics import Metrics, annualised, tracking_metrics
+from indextrack.optimizers.forecast.tracking import Forecast
 from indextrack.optimizers.portfolio import Portfolio
 from indextrack.strategies.trading.tax import Tax
 from indextrack.strategies.views import figure_rows, plot_growth
@@ -26,13 +27,17 @@ _SUMMARY = (
 
 @dataclass(frozen=True)
 class Decision:
-    """New target weights. `portfolio` and `in_sample` are None when no optimiser was asked."""
+    """New target weights. `portfolio` and `in_sample` are None when no optimiser was asked.
+
+    `forecast` is the coming year's tracking error, if the backtest asked for forecasts.
+    """
 
     date: date
     reason: str
     weights: Mapping[str, float]
     portfolio: Portfolio | None = None
     in_sample: Metrics | None = None
+    forecast: Forecast | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

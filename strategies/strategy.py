@@ -49,7 +49,8 @@ class TrackingStrategy(bt.Strategy, metaclass=ParamsAndKeywords):
     def __init__(self, *, _solves: Solves | None = None, **settings: Any) -> None:
         """A subclass may give any param as a keyword here."""
         check_keywords(settings, list(self.p._getkeys()), type(self).__name__)
-        vars(self.p).update(settings)
+        for name, value in settings.items():
+            setattr(self.p, name, value)
         self._solves = _solves
 
     def _prepare(self) -> None:

@@ -11,6 +11,7 @@ from indextrack.core.markets.history import History
 from indextrack.core.markets.window import Window
 from indextrack.core.metrics import Metrics, tracking_metrics
 from indextrack.core.text import listing
+from indextrack.optimizers.forecast.tracking import forecast_tracking
 from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, weight_range
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.optimizers.solve import solve, solve_key
@@ -72,7 +73,8 @@ def form(
     if history.membership and (early := history.membership._look_ahead(history.today)):
         portfolio = replace(portfolio, warnings=(*portfolio.warnings, *early))
     weights = dict(sorted(portfolio.weights.items()))
-    return Decision(history.today, reason, weights, portfolio, _in_sample(window, weights))
+    forecast = forecast_tracking(window, weights) if policy.forecast else None
+    return Decision(history.today, reason, weights, portfolio, _in_sample(window, weights), forecast)
 
 
 def window_for(policy: Policy, history: History, holdings: Mapping[str, float]) -> Window:

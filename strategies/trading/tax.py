@@ -39,7 +39,7 @@ class TaxRules:
         if bought is None:
             return True
         year, month = divmod(bought.year * 12 + bought.month - 1 + self.long_term_months, 12)
-        day = min(bought.day, calendar.mdays[month + 1] + (month == 1 and calendar.isleap(year)))
+        day = min(bought.day, calendar.monthrange(year, month + 1)[1])
         return (gain.sold.year, gain.sold.month, gain.sold.day) > (year, month + 1, day)
 
     def tax_on(self, gains: Iterable[Gain]) -> float:

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import indextrack as it
+from indextrack.optimizers.forecast.tracking import forecast_tracking
 from tests.support import (
     WINDOW,
     Closest,
@@ -220,3 +221,11 @@ def test_a_mandate_may_spell_an_asset_as_a_person_would():
     mandate = it.Mandate(k=3, must_hold=["brk.b"])
     result = it.backtest(market, Closest(), mandate, window=WINDOW, rebalance=10)
     assert all("BRK-B" in decision.weights for decision in result.decisions)
+
+
+def test_decisions_carry_a_forecast_only_when_asked():
+    market = market_of(toy_frame(bars=50))
+    assert quick_backtest(market).decisions[0].forecast is None
+    [first] = quick_backtest(market, forecast=True).decisions
+    assert first.forecast == forecast_tracking(market.history.up_to(WINDOW).window(WINDOW), first.weights)
+    assert first.forecast.low < first.forecast.high
