@@ -5,7 +5,7 @@ of their lower bounds, can only lower the error and raise the similarity, so tha
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -35,7 +35,7 @@ def solve_neighbourhood(
     k, rules = worker.k, worker.instance.rules
     least_swaps, most_swaps = -(-flips[0] // 2), flips[1] // 2
     entrants = frozenset(asset for asset in outsiders if rules.allowed[asset])
-    scratch = new_scratch(worker.instance, k + len(entrants))._replace(tally=worker.tally)
+    scratch = replace(new_scratch(worker.instance, k + len(entrants)), tally=worker.tally)
     work_limit += worker.work
     best = None
 

@@ -1,6 +1,5 @@
 """Threads that run a batch of tasks while the calling thread watches the clock and the keyboard."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -8,28 +7,11 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from math import inf
 from typing import Self, TypeVar
 
-from indextrack.core.errors import SettingsError
 from indextrack.optimizers.galb.worker import Worker
 
 _Result = TypeVar("_Result")
 
-_MOST_THREADS = 8  # a generation has too few tasks to feed more
 _WATCH_SECONDS = 0.05
-
-
-def thread_count(threads: int | None) -> int:
-    """`threads` if given, else INDEXTRACK_THREADS if set, else the CPUs that this process may use."""
-    if threads is not None:
-        if threads < 1:
-            raise SettingsError(f"The search needs at least one thread, not {threads}.")
-        return threads
-    setting = os.environ.get("INDEXTRACK_THREADS", "").strip()
-    if setting:
-        if not setting.isdecimal() or int(setting) < 1:
-            raise SettingsError(f"INDEXTRACK_THREADS is {setting!r}. Set it to 1 or more, or unset it.")
-        return int(setting)
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cpus, _MOST_THREADS)
 
 
 class Crew:

@@ -39,7 +39,7 @@ def formulate(model: Model, window: Window, mandate: Mandate) -> Formulation:
 def _seconds_to_load_search() -> float:
     """Load or compile the search. That is no part of any solve, so the caller takes it off its clock."""
     started = time.perf_counter()
-    from indextrack.optimizers.galb.search import load_kernels
+    from indextrack.optimizers.galb.loading import load_kernels
 
     load_kernels()
     return time.perf_counter() - started

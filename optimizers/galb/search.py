@@ -4,7 +4,7 @@ import random
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from itertools import combinations
 from math import inf
 
@@ -14,15 +14,16 @@ from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import MandateError, SettingsError
 from indextrack.core.progress import report_progress
 from indextrack.optimizers.galb.breeding import Breeder
-from indextrack.optimizers.galb.crew import Crew, thread_count
+from indextrack.optimizers.galb.crew import Crew
 from indextrack.optimizers.galb.enumeration import has_few_sets
 from indextrack.optimizers.galb.evolution import Evolution
-from indextrack.optimizers.galb.kernels.compiled import announce_compilation
 from indextrack.optimizers.galb.kernels.feasible_point import SLACK
 from indextrack.optimizers.galb.kernels.instance import NO_ERROR, Rules, prepare
+from indextrack.optimizers.galb.loading import load_kernels
 from indextrack.optimizers.galb.plan import plan_for
 from indextrack.optimizers.galb.worker import Solution, Worker, new_guide
-from indextrack.optimizers.problem import AbsoluteTerm, Limits, Problem
+from indextrack.optimizers.problem import Limits, Problem
+from indextrack.optimizers.threads import thread_count
 
 _TASK = "Searching"
 _PROGRESS_STEPS = 100
@@ -113,21 +114,6 @@ def search(
         )
     proved = exhaustive and not crew.timed_out and not any(worker.unsettled for worker in crew.workers)
     return Found(chosen, weights, best.objective, proved, crew.timed_out)
-
-
-@cache
-def load_kernels() -> None:
-    """Load the compiled code from disk, or compile it. `search` does this itself when first called."""
-
-    def first_calls() -> None:
-        ones, none = np.ones(1), np.zeros(0)
-        limits = Limits(1, ones, ones, ones < 0, ones > 0, np.array([-1]), none, none, 0 * ones, inf)
-        instance = prepare(Problem(limits, absolute=AbsoluteTerm(ones[None], ones, 1.0)))
-        worker = Worker(instance, new_guide(1, np.random.default_rng(0)), 1)
-        worker.score((0,))
-        worker.descend((0,))
-
-    announce_compilation(first_calls)
 
 
 def _split_assets(rules: Rules, k: int) -> tuple[list[int], list[int]]:

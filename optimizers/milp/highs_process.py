@@ -1,21 +1,16 @@
-"""HiGHS in a child process, because it cannot be interrupted in this one.
-
-`subprocess` rather than `multiprocessing`: the latter re-runs an unguarded script, and is barred from
-daemonic workers.
-"""
+"""HiGHS in a child process, because it cannot be interrupted in this one."""
 
 import contextlib
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 from typing import Self
 
 from indextrack.core.errors import OptimizationError
+from indextrack.optimizers.child_python import start_python
 from indextrack.optimizers.milp.job import Answer, Job
 
 # HiGHS looks at its clock only now and then. This long after the deadline, it is ended without an answer.
@@ -27,14 +22,9 @@ class HighsProcess:
 
     def __enter__(self) -> Self:
         self._errors = tempfile.TemporaryFile()
-        # The child finds modules exactly where this process does, and not in the working folder (-P).
-        path = os.pathsep.join(str(entry) or os.curdir for entry in sys.path)
-        self._child = subprocess.Popen(
-            [sys.executable, "-P", "-m", "indextrack.optimizers.milp.child"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._errors,
-            env={**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+        pipe = subprocess.PIPE
+        self._child = start_python(
+            "-m", "indextrack.optimizers.milp.child", stdin=pipe, stdout=pipe, stderr=self._errors
         )
         self._exchange: threading.Thread | None = None
         return self

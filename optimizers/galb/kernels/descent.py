@@ -4,12 +4,11 @@ Each step passes the swaps through three sieves: an estimate for all of them, th
 guessed weights for a shortlist, and, only when no guess improves, exact weights for the best few.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from indextrack.core.arrays import Bools, Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import kernel, routine
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import kernel, routine
 from indextrack.optimizers.galb.kernels.instance import NO_ERROR, Instance
 from indextrack.optimizers.galb.kernels.ranking import Bench, guess_swaps, rank_swaps
 from indextrack.optimizers.galb.kernels.regression import regress
@@ -25,7 +24,7 @@ _MOST_SOLVES = 8  # of one shortlist
 _HOPE_FOR_SWAP, _HOPE_FOR_DESCENT = 2.0, 0.3
 
 
-class Guide(NamedTuple):
+class Guide(Bundle):
     """What all the descents of a search share."""
 
     order: Ints  # the assets, shuffled
@@ -55,7 +54,7 @@ def _lowest(values: Floats) -> int:
 
 @routine
 def _first_guess(instance: Instance, bench: Bench, members: Ints, weights: Floats) -> Standing:
-    rules, error, term = instance
+    rules, error, term = instance.rules, instance.error, instance.similarity
     scratch, k = bench.scratch, len(members)
     fill(weights, 1.0 / k, k)
     if error.kind != NO_ERROR:
@@ -88,8 +87,8 @@ def descend(
     A repair tries assets from place `first` of the guide's order.
     Returns NaN on reaching a set whose key is `known`, and inf if no feasible set is reached.
     """
-    rules, error, term = instance
-    scratch, _, cover, shortlist = bench
+    rules, error, term = instance.rules, instance.error, instance.similarity
+    scratch, cover, shortlist = bench.scratch, bench.cover, bench.shortlist
     k, may_enter = len(members), shortlist.may_enter
     open_entries(rules, may_enter, members)
     breach, checked = repair(rules, scratch.sums, may_enter, members, guide.order, first, guide.stop)

@@ -5,12 +5,11 @@ linear. The limits are rows: one for each piece, one for each group, and a last 
 keeps the budget and every tight row, save the one that it is tied to.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from indextrack.core.arrays import Bools, Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import routine
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import routine
 from indextrack.optimizers.galb.kernels.feasible_point import turnover
 from indextrack.optimizers.galb.kernels.instance import Rules
 from indextrack.optimizers.galb.kernels.vectors import add_scaled, dot, fill, set_scaled
@@ -25,7 +24,7 @@ RESIDUAL = 4  # a bar that is fitted exactly; a unit step makes its residual 1
 _LEAST_PIVOT = 1e-10
 
 
-class Polytope(NamedTuple):
+class Polytope(Bundle):
     slot: Ints  # the member that each piece belongs to
     group: Ints
     kept: Bools  # the piece lies below the holding, so raising it lowers turnover

@@ -1,18 +1,17 @@
 """Whether a set admits weights within the limits, and a feasible point if it does."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import routine
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import routine
 from indextrack.optimizers.galb.kernels.instance import Rules
 
 # A breach below this is rounding, as when ten weights of 0.1 fall short of 1.
 SLACK = 1e-10
 
 
-class Sums(NamedTuple):
+class Sums(Bundle):
     groups: Floats  # (4, G)
     anchor: Floats  # the weights that sell least
 

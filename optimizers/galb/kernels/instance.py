@@ -1,12 +1,11 @@
 """A `Problem` in the one form that compiled code takes: read-only, C-ordered arrays of fixed types."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from indextrack.core.arrays import Bools, Floats, Ints, read_only
 from indextrack.core.errors import OptimizationError
+from indextrack.optimizers.compiling.bundle import Bundle
 from indextrack.optimizers.galb.kernels.vectors import fill_gram
 from indextrack.optimizers.problem import AbsoluteTerm, Problem, QuadraticTerm, SimilarityTerm
 
@@ -18,7 +17,7 @@ _GRAM_ROWS_PER_CALL = 32
 _JITTER = 1e-11
 
 
-class Rules(NamedTuple):
+class Rules(Bundle):
     """The limits. Assets of no group form a last group, whose bounds never bind."""
 
     lower: Floats
@@ -37,7 +36,7 @@ class Rules(NamedTuple):
     any_set_fits: bool
 
 
-class Error(NamedTuple):
+class Error(Bundle):
     """The tracking error term. Weights sum to 1, so both kinds can be written without the index."""
 
     kind: int
@@ -48,7 +47,7 @@ class Error(NamedTuple):
     noise: float  # a change in the term that is smaller than this may be jitter or rounding
 
 
-class Similarity(NamedTuple):
+class Similarity(Bundle):
     """The similarity term, if `present`. Swaps are ranked on the single-precision copies."""
 
     present: bool
@@ -61,7 +60,7 @@ class Similarity(NamedTuple):
     scale: float
 
 
-class Instance(NamedTuple):
+class Instance(Bundle):
     rules: Rules
     error: Error
     similarity: Similarity

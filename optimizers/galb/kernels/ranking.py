@@ -1,11 +1,10 @@
 """The two cheap sieves of a descent's step: an estimate for every swap, then a guess for the best."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import routine
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import routine
 from indextrack.optimizers.galb.kernels.instance import NO_ERROR, Instance
 from indextrack.optimizers.galb.kernels.regression import (
     Regression,
@@ -24,7 +23,7 @@ _SHORTLIST = 24
 _GUESSES_BEFORE_MOVING = 3
 
 
-class Bench(NamedTuple):
+class Bench(Bundle):
     """One thread's room to work in."""
 
     scratch: Scratch
@@ -47,8 +46,8 @@ def rank_swaps(
     instance: Instance, bench: Bench, members: Ints, weights: Floats, theta: float, price: float
 ) -> int:
     """Fill the shortlist, and return its length."""
-    rules, error, term = instance
-    scratch, model, cover, shortlist = bench
+    rules, error, term = instance.rules, instance.error, instance.similarity
+    scratch, model, cover, shortlist = bench.scratch, bench.model, bench.cover, bench.shortlist
     k, assets = shortlist.estimates.shape
     for i in range(assets):
         model.price[i] = price + rules.turnover_cost * rules.cost_share[i]
@@ -88,8 +87,8 @@ def guess_swaps(
     bar: float,
 ) -> None:
     """Value the shortlist at guessed weights, and leave off early once a swap is below `bar`."""
-    rules, error, term = instance
-    scratch, model, cover, shortlist = bench
+    rules, error, term = instance.rules, instance.error, instance.similarity
+    scratch, model, cover, shortlist = bench.scratch, bench.model, bench.cover, bench.shortlist
     k = len(members)
     fill(shortlist.value, np.inf, len(shortlist.value))
     improved = False

@@ -4,12 +4,11 @@ This only ranks swaps and guesses their weights. The budget and the limits that 
 weights are stiff springs here, which keeps the fit to one small matrix inverse.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import routine, vectorised
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import routine, vectorised
 from indextrack.optimizers.galb.kernels.instance import ABSOLUTE, QUADRATIC, Error, Rules
 from indextrack.optimizers.galb.kernels.vectors import add_scaled, fill
 
@@ -19,7 +18,7 @@ _LIMIT_SPRING = 10.0
 _RIDGE = 1e-5
 
 
-class Regression(NamedTuple):
+class Regression(Bundle):
     cross: Floats  # (K, N) the members' rows of the Gram matrix, with the springs
     inverse: Floats  # (K, K) of the members' own block
     displaced: Floats  # (K, N) the weight that a member gives up for a unit of an entering asset

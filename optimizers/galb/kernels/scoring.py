@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import kernel, routine
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import kernel, routine
 from indextrack.optimizers.galb.kernels.edges import Polytope, new_polytope
 from indextrack.optimizers.galb.kernels.feasible_point import (
     Sums,
@@ -23,7 +24,7 @@ from indextrack.optimizers.galb.kernels.weights import Fit, error_at, new_fit, o
 WORK, UNSETTLED = 0, 1
 
 
-class Scratch(NamedTuple):
+class Scratch(Bundle):
     """Room to score one set."""
 
     sums: Sums
@@ -65,7 +66,7 @@ def cost_near(
 @kernel
 def solve_set(instance: Instance, scratch: Scratch, members: Ints, firm: int, weights: Floats) -> Standing:
     """Replace the guess `weights` by the optimum. Only the first `firm` members keep their lower bounds."""
-    rules, error, term = instance
+    rules, error, term = instance.rules, instance.error, instance.similarity
     size, bars = len(members), len(error.jitter)
     cost = cost_near(rules, error, scratch.sums, scratch.fit.residual, members, firm, weights)
     similarity = theta = price = 0.0

@@ -1,16 +1,15 @@
 """The similarity term: its exact value for a set, and what every swap would do to it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import routine, vectorised
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import routine, vectorised
 from indextrack.optimizers.galb.kernels.instance import Similarity, Singles
 from indextrack.optimizers.galb.kernels.vectors import fill
 
 
-class Ramps(NamedTuple):
+class Ramps(Bundle):
     """As θ grows, an asset's best value is flat or climbs with slope 1. These are the climbs."""
 
     level: Floats  # (N,)
@@ -19,7 +18,7 @@ class Ramps(NamedTuple):
     bins: Floats  # (4, B)
 
 
-class Cover(NamedTuple):
+class Cover(Bundle):
     """Swapping the member in `slot` for `asset` adds gain[asset] + relief[slot, asset] − loss[slot]."""
 
     gain: Singles

@@ -1,16 +1,15 @@
 """Choosing single swaps: the most promising ones, and those that make a set feasible."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from indextrack.core.arrays import Bools, Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import routine
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import routine
 from indextrack.optimizers.galb.kernels.feasible_point import SLACK, Sums, breach_of
 from indextrack.optimizers.galb.kernels.instance import Rules
 
 
-class Shortlist(NamedTuple):
+class Shortlist(Bundle):
     estimates: Floats  # (K, N) the objective after each swap, up to a constant
     may_enter: Bools  # (N,)
     slot: Ints  # the best swaps, best first

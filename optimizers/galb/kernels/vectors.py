@@ -1,7 +1,7 @@
 """The few vector operations that compiled code needs. They avoid BLAS, whose sums vary with its threads."""
 
 from indextrack.core.arrays import Floats
-from indextrack.optimizers.galb.kernels.compiled import kernel, vectorised
+from indextrack.optimizers.compiling.decorators import kernel, vectorised
 
 
 @vectorised

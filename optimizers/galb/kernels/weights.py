@@ -5,12 +5,11 @@ Barrodale and Roberts. For the quadratic term it builds conjugate directions, so
 needs no special care.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from indextrack.core.arrays import Floats, Ints
-from indextrack.optimizers.galb.kernels.compiled import routine
+from indextrack.optimizers.compiling.bundle import Bundle
+from indextrack.optimizers.compiling.decorators import routine
 from indextrack.optimizers.galb.kernels.edges import (
     FREE,
     LIMIT,
@@ -29,7 +28,7 @@ from indextrack.optimizers.galb.kernels.vectors import absolute_sum, add_scaled,
 _FLAT = 1e-11
 
 
-class Fit(NamedTuple):
+class Fit(Bundle):
     asset: Ints  # for each piece
     gradient: Floats
     hessian: Floats

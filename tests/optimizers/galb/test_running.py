@@ -8,8 +8,8 @@ import pytest
 
 from indextrack.core.errors import SettingsError
 from indextrack.core.progress import listening
-from indextrack.optimizers.galb.crew import thread_count
 from indextrack.optimizers.galb.search import search
+from indextrack.optimizers.threads import thread_count
 from tests.optimizers.galb.problems import make_problem, plain_limits, worker_for
 from tests.optimizers.galb.reference import assert_weights_within, least_objective
 

@@ -8,8 +8,9 @@ module changes. Here each entry is one file, named for its sources and its key, 
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,22 @@ from numba.core.serialize import dumps
 
 from indextrack.core.files import write_atomically
 
+_loading_only = ContextVar("loading_only", default=False)
+
+
+class NotCachedError(Exception):
+    pass
+
+
+@contextmanager
+def loading_only() -> Iterator[None]:
+    """Inside, a kernel that would have to be compiled raises `NotCachedError`."""
+    token = _loading_only.set(True)
+    try:
+        yield
+    finally:
+        _loading_only.reset(token)
+
 
 class CheckedCache(FunctionCache):
     """numba's cache of `function`, in numba's folder. `sources` is a hash of all the code that it calls."""
@@ -26,6 +43,13 @@ class CheckedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any], sources: str) -> None:
         super().__init__(function)
         self._cache_file = _Entries(Path(self.cache_path), function.__name__, sources)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first import all its compiler's tables, and SciPy with them. Loading needs none of that.
+        code = self._load_overload(signature, context)
+        if code is None and _loading_only.get():
+            raise NotCachedError
+        return code
 
 
 class _Entries:

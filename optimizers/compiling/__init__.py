@@ -1,0 +1,1 @@
+"""How the solvers' inner loops become machine code, and how that is kept."""

@@ -1,0 +1,56 @@
+"""How the solvers' functions are compiled and cached.
+
+Compiled code never allocates: it works in arrays that Python hands it. That lets numba leave out
+reference counting, which would otherwise dominate the short calls and make the threads contend.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import config, njit, typeof
+
+from indextrack.optimizers.compiling.checked_cache import CheckedCache
+from indextrack.optimizers.compiling.link_only import LinkOnly
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+
+
+def routine(function: _Function) -> _Function:
+    """Compile `function` for compiled callers. Python cannot call it."""
+    return cast(_Function, njit(fastmath=False, pipeline_class=LinkOnly, **_INNER)(function))
+
+
+def vectorised(function: _Function) -> _Function:
+    """A routine whose sums may be reordered, so that they run on vector units."""
+    return cast(_Function, njit(fastmath={"reassoc", "contract", "nsz"}, **_INNER)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` for calls from Python, free of the GIL and cached on disk.
+
+    All that it calls must be in its own folder or in this one: only their changes renew the cache.
+    """
+    dispatcher = njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
+        dispatcher._cache = CheckedCache(function, _source_digest(Path(inspect.getfile(function)).parent))
+    return cast(_Function, dispatcher)
+
+
+def compile_for(function: Any, *arguments: object) -> None:
+    """Compile a routine or a kernel for arguments like these, or load it, without calling it."""
+    if not config.DISABLE_JIT:
+        function.compile(tuple(map(typeof, arguments)))
+
+
+@cache
+def _source_digest(folder: Path) -> str:
+    paths = sorted(folder.glob("*.py")) + sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
