@@ -11,15 +11,17 @@ import numpy as np
 from indextrack.core.errors import MandateError, OptimizationError, SettingsError
 from indextrack.core.markets.window import Window
 from indextrack.optimizers.catalogue import SOLVERS
-from indextrack.optimizers.mandates.compliance import breaches
+from indextrack.optimizers.mandates.compliance import breaches, floor_warnings
 from indextrack.optimizers.mandates.feasibility import feasible_limits
-from indextrack.optimizers.mandates.mandate import Mandate, minds_turnover
+from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, minds_turnover
 from indextrack.optimizers.models.definitions import CapWeightedModel, HoldModel
 from indextrack.optimizers.paper.solver import PaperGalb
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 
 # Exact types: a subclass may do anything.
 _OURS = tuple(SOLVERS.values())
+
+_MAPPINGS = ("groups", "holdings", "selling_costs", "group_caps")
 
 # What a solver leaves of a weight that it meant to be zero.
 _DUST = 1e-12
@@ -40,7 +42,7 @@ def solve(optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
         feasible_limits(mandate, window)
     started = time.perf_counter()
     # An optimiser that edits the mappings it is handed must not change what it is checked against.
-    mappings = {name: dict(getattr(window, name)) for name in ("groups", "holdings", "selling_costs")}
+    mappings = {name: dict(getattr(window, name)) for name in _MAPPINGS}
     own_window = replace(window, **mappings)  # type: ignore[arg-type]
     answer = optimizer.optimize(own_window, replace(mandate))
     seconds = time.perf_counter() - started
@@ -54,7 +56,8 @@ def solve(optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
         )
     total = math.fsum(weights.values())
     weights = {asset: weights[asset] / total for asset in window.assets if asset in weights}
-    return replace(portfolio, weights=weights, seconds=portfolio.seconds or seconds)
+    warnings = (*portfolio.warnings, *floor_warnings(weights, mandate))
+    return replace(portfolio, weights=weights, seconds=portfolio.seconds or seconds, warnings=warnings)
 
 
 def solve_key(optimizer: Optimizer, window: Window, mandate: Mandate) -> str | None:
@@ -75,12 +78,16 @@ def solve_key(optimizer: Optimizer, window: Window, mandate: Mandate) -> str | N
         window.assets,
         window.bars_per_year,
         holdings if minds_turnover(mandate) or window.selling_costs else [asset for asset, _ in holdings],
-        sorted(window.groups.items()) if mandate.group_limits else None,
+        sorted(window.groups.items()) if limits_groups(mandate) else None,
     )
     digest = hashlib.sha256(repr(facts).encode())
-    if window.selling_costs:
-        digest.update(repr(sorted((a, float(cost)) for a, cost in window.selling_costs.items())).encode())
-    caps = window.caps if isinstance(model, CapWeightedModel | HoldModel) else None
+    banded = mandate.group_band is not None
+    for name, figures in ("costs", window.selling_costs), ("caps", window.group_caps if banded else {}):
+        if figures:
+            digest.update(
+                repr((name, sorted((key, float(value)) for key, value in figures.items()))).encode()
+            )
+    caps = window.caps if banded or isinstance(model, CapWeightedModel | HoldModel) else None
     for array in (window.returns, window.index_returns, caps):
         if array is not None:
             digest.update(repr(array.shape).encode())

@@ -69,7 +69,7 @@ def _unbox(_kind: _BundleType, bundle: Any, context: Any) -> NativeValue:
 class _Fields(AttributeTemplate):
     key = _BundleType
 
-    def generic_resolve(self, kind: _BundleType, name: str) -> Any:
+    def generic_resolve(self, kind: _BundleType, name: str) -> Any:  # type: ignore[override]
         return kind.places[name][0] if name in kind.places else None
 
 

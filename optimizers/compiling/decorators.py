@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import config, njit, typeof
+from numba import njit, typeof
 
 from indextrack.optimizers.compiling.checked_cache import CheckedCache
 from indextrack.optimizers.compiling.link_only import LinkOnly
@@ -46,7 +46,7 @@ def kernel(function: _Function) -> _Function:
 
 def compile_for(function: Any, *arguments: object) -> None:
     """Compile a routine or a kernel for arguments like these, or load it, without calling it."""
-    if not config.DISABLE_JIT:
+    if hasattr(function, "compile"):  # it is a plain function under NUMBA_DISABLE_JIT
         function.compile(tuple(map(typeof, arguments)))
 
 

@@ -12,7 +12,7 @@ from indextrack.core.markets.window import Window
 from indextrack.core.text import listing
 from indextrack.optimizers.blas import one_blas_thread
 from indextrack.optimizers.mandates.feasibility import every_set_is_feasible, feasible_limits
-from indextrack.optimizers.mandates.mandate import Mandate, minds_turnover
+from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, minds_turnover
 from indextrack.optimizers.models.correlation import (
     BLOCK_WEEKS,
     block_length,
@@ -145,7 +145,7 @@ def _similarity_term(window: Window, gamma: str | float) -> tuple[SimilarityTerm
 
 
 def _refuse_rules_on_weights(mandate: Mandate, window: Window, limits: Limits) -> None:
-    if mandate.group_limits:
+    if limits_groups(mandate):
         rule = "group limits"
     elif minds_turnover(mandate):
         rule = "a turnover cap or penalty"

@@ -77,6 +77,7 @@ def test_the_key_changes_with_everything_that_decides_the_answer():
     window, mandate, hold = small_window(holdings=HALVES), Mandate(3), Galb(HoldModel())
     drifted = replace(window, holdings={"A0": 0.6, "A1": 0.4})
     capped, grouped = Mandate(3, max_turnover=0.5), Mandate(3, group_limits={"X": (0, 0.5)})
+    banded = Mandate(3, group_band=0.1)
     solves = [
         (hold, window, mandate),
         (replace(hold, seed=1), window, mandate),
@@ -95,6 +96,9 @@ def test_the_key_changes_with_everything_that_decides_the_answer():
         (hold, replace(window, selling_costs={"A0": 0.1}), mandate),
         (hold, replace(window, selling_costs={"A1": 0.1}), mandate),
         (hold, replace(drifted, selling_costs={"A1": 0.1}), mandate),
+        (Galb(), window, banded),
+        (Galb(), replace(window, caps=None), banded),
+        (Galb(), replace(window, group_caps={"X": 1.0}), banded),
         (hold, window, grouped),
         (hold, replace(window, groups={**window.groups, "A1": "X"}), grouped),
     ]

@@ -39,7 +39,8 @@ told = []
 with listening(lambda task, done, total: told.append(done)):
     load_or_compile("it", call_first, lambda: None, second)
 loaded = [kernel.__name__ for kernel in (first, second) if kernel.stats.cache_hits]
-print(json.dumps({"answer": second(), "told": told, "loaded": loaded, "scipy": "scipy.linalg" in sys.modules}))
+scipy = "scipy.linalg" in sys.modules
+print(json.dumps({"answer": second(), "told": told, "loaded": loaded, "scipy": scipy}))
 """
 WARM = {"answer": 10, "told": [], "loaded": ["first", "second"], "scipy": False}
 
