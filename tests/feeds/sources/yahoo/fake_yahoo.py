@@ -60,3 +60,24 @@ class FakeYahoo(requests.Session):
             },
         }
         return 200, json.dumps({"chart": {"result": [result], "error": None}})
+
+
+class RationedYahoo(FakeYahoo):
+    """Answers `budget` more requests for prices, and then gives `refusal`. Each `window` seconds of
+    sleep bring `allowance` more."""
+
+    def __init__(self, histories, now):
+        super().__init__(histories, now)
+        self.budget, self.refusal, self.requests = 10**9, (429, "Too Many Requests"), []
+        self.window, self.allowance, self.pauses = 10**9, 0, []
+
+    def sleep(self, seconds):
+        before = sum(self.pauses)
+        self.pauses.append(seconds)
+        if (before + seconds) // self.window > before // self.window:
+            self.budget = self.allowance
+
+    def _chart(self, symbol, query):
+        self.requests.append(symbol)
+        self.budget -= 1
+        return self.refusal if self.budget < 0 else super()._chart(symbol, query)

@@ -14,7 +14,7 @@ from indextrack.feeds.inspection import inspect
 from indextrack.feeds.load import load
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.sources.yahoo import client
-from indextrack.feeds.sources.yahoo.download import parse_symbols
+from indextrack.feeds.sources.yahoo.symbols import parse_symbols
 from tests.feeds.samples import assert_same, bars, market, warned, with_dividends, write
 from tests.feeds.sources.yahoo.fake_yahoo import ZONE, FakeYahoo
 
@@ -103,6 +103,7 @@ def test_the_cache_extends_itself_and_never_holds_an_unfinished_day(yahoo):
     assert json.loads(cached("AAA").read_text())["dates"][-1] == "2021-02-16"
     yahoo.now = at("2021-02-17 18:00")
     assert_same(inspect("yahoo:AAA", session=yahoo).prices, expected[:"2021-02-17"])
+    assert len(yahoo.starts) == 2
 
 
 def test_an_earlier_start_is_fetched_and_a_past_period_is_not(yahoo):
