@@ -130,7 +130,7 @@ def _lists(records: Records, day: str, assets: Assets, findings: Findings) -> di
     for when, cell in zip(days, cells, strict=True):
         lists.setdefault(when, set()).update(cell)
     names = sorted(set().union(*lists.values()))
-    if len(lists) > 1 and sum(map(len, lists.values())) == len(names) == len(records):
+    if column and len(lists) > 1 and sum(map(len, lists.values())) == len(names) == len(records):
         raise DataError(
             f"{records.name} gives each asset one date, which may be its entry or its exit. "
             "Name the columns ticker, entry and exit."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.parsing.dates import looks_like_date
@@ -10,9 +11,16 @@ from indextrack.feeds.parsing.grid import Grid, Row
 from indextrack.feeds.parsing.numbers import is_missing, looks_like_number
 from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS, clean_name, normal_heading
 from indextrack.feeds.read_options import ReadOptions
-from indextrack.feeds.tables.column_names import GROUPS, KINDS, NAMES, PUBLISHERS, TICKERS
+from indextrack.feeds.tables.column_names import GROUPS, KINDS, NAMES, PUBLISHERS, TICKERS, WEIGHTS
 from indextrack.feeds.tables.known_assets import Assets
-from indextrack.feeds.tables.records import Records, filled_rows, header_among, is_remark, records_under
+from indextrack.feeds.tables.records import (
+    TITLE_ROWS,
+    Records,
+    filled_rows,
+    header_among,
+    is_remark,
+    records_under,
+)
 
 _CURRENCY = "usd|eur|gbp|jpy|chf|cad|aud|hkd|sek|nok|dkk|sgd|nzd|brl|cny|inr|krw|twd|zar|mxn"
 _OTHER_KIND = re.compile(
@@ -49,7 +57,10 @@ def read_stock_list(grid: Grid, expect: Iterable[str], assets: Assets, options: 
     """A row that names one of `assets` is a stock whatever else it says, unless it is plainly cash."""
     rows = filled_rows(grid)
     table = {n: row for n, row in rows.items() if not is_remark(row)}
-    at = header_among(table, grid, (*ASSET_HEADINGS, *TICKERS, *expect))
+    # A later table, of bonds, may have the wider header.
+    plain = (n for n in islice(table, 0 if grid.heading_rows else TITLE_ROWS) if _heads_stocks(table[n]))
+    if (at := next(plain, None)) is None:
+        at = header_among(table, grid, (*ASSET_HEADINGS, *TICKERS, *expect))
     columns = set(map(normal_heading, _texts(rows[at])))
     if publisher := next((p for p in PUBLISHERS if columns.issuperset(p.marks)), None):
         options = replace(options, date_order=publisher.date_order, hints_only=True)
@@ -73,6 +84,11 @@ def is_blank(text: str) -> bool:
 
 def _texts(row: Row) -> list[str]:
     return [text for text in map(clean_name, row) if text]
+
+
+def _heads_stocks(row: Row) -> bool:
+    columns = set(map(normal_heading, _texts(row)))
+    return not columns.isdisjoint(TICKERS) and not columns.isdisjoint(WEIGHTS)
 
 
 def _sections(rows: dict[int, Row], grid: Grid, assets: Assets) -> dict[int, dict[int, Row]]:

@@ -33,10 +33,10 @@ def members(loaded):
 @pytest.mark.parametrize(
     "text",
     [
-        "A Fund\n\nTicker,Name,Asset Class\nOAKB,Oak,Equity\nelm,Elm,Equity\nUSD,USD CASH,Cash\nXXH1,XX,Futures\n"
-        ' \n"Not an offer, nor advice of any kind."\nREF-123\n',
-        "Name,Symbol,Weight\nOak,OAK.B,60\nElm,ELM,39\nU.S. Dollar,CASH_USD,1\nMADE EMINI MAR21,XXH1,0\nTotal,,100\n"
-        "Holdings may change at any time, and without notice, as the law allows, in all cases\n",
+        "A Fund\n\nTicker,Name,Asset Class\nOAKB,Oak,Equity\nelm,Elm,Equity\nUSD,USD CASH,Cash\n"
+        'XXH1,XX,Futures\n \n"Not an offer, nor advice of any kind."\nREF-123\n',
+        "Name,Symbol,Weight\nOak,OAK.B,60\nElm,ELM,39\nU.S. Dollar,CASH_USD,1\nMADE EMINI MAR21,XXH1,0\n"
+        "Total,,100\nHoldings may change at any time, and without notice, as the law allows, in all cases\n",
         "ticker\nOAK B\nELM\nCASH\nSource: our desk\n",
         "ticker,sector\nOAK/B,Wood\nticker,sector\nELM,Wood\n",
     ],

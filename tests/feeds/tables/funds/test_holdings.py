@@ -46,7 +46,8 @@ These figures are not audited and may change.
 Important Information
 AB-1234
 """,
-    "Invesco": """Fund Ticker,Security Identifier,Holding Ticker,MarketValue,Weight,Name,Class of Shares,Sector,Date
+    "Invesco": """\
+Fund Ticker,Security Identifier,Holding Ticker,MarketValue,Weight,Name,Class of Shares,Sector,Date
 MADE,001,OAK ,"5,940.00",59.400,Oak Corp,Common Stock,Wood,02/01/2021
 MADE,002,ELM ,"3,960.00",39.600,Elm Inc,Real Estate Investment Trust,Food,02/01/2021
 MADE,003,-CASH-,100.00,1.000,Cash,,Cash,02/01/2021
