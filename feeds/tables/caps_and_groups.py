@@ -17,7 +17,7 @@ from indextrack.feeds.parsing.vocabulary import DATE_HEADINGS, clean_name
 from indextrack.feeds.prices.reader import read_price_table
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.tables.asset_names import best_naming, name_assets
-from indextrack.feeds.tables.column_names import CAPS, DAYS, GROUPS, VALUES, WEIGHTS
+from indextrack.feeds.tables.column_names import CAPS, DAYS, GROUPS, TICKERS, VALUES, WEIGHTS
 from indextrack.feeds.tables.known_assets import Aliases, Assets
 from indextrack.feeds.tables.qualifiers import check_amounts, refuse_several
 from indextrack.feeds.tables.records import Records, grid_of
@@ -118,7 +118,9 @@ def _date_column(records: Records) -> str | None:
 def _is_wide(records: Records, assets: Assets) -> bool:
     """Whether the assets head the columns. A wide table may have several rows of headings."""
     named = best_naming(records.where(n < 1000 for n in range(len(records))), assets)
-    return named is None or assets.count_in(records.headings) > assets.count_in(named.names)
+    if named is None:
+        return not records.find(*TICKERS)
+    return assets.count_in(records.headings) > assets.count_in(named.names)
 
 
 def _listed_caps(

@@ -92,11 +92,11 @@ class Records:
             numbers.append(number)
         return numbers
 
-    def weights(self, column: str) -> list[float]:
+    def weights(self, column: str, *, percent: bool = False) -> list[float]:
         """As `numbers`, for parts of a whole: `<0.01%` is half of that, and 10,250 per cent is 10.25."""
         texts = [cell_text(cell) for cell in self._cells(column)]
         position, options = self.columns.index(column), self._options
-        if "%" in self.headings[position] or any("%" in text for text in texts):
+        if percent or "%" in self.headings[position] or any("%" in text for text in texts):
             commas = any(isinstance(cell, str) and "," in cell for cell in self._cells(column))
             options = replace(options, decimal="," if commas else ".", hints_only=False)
         rows = {n: list(row) for n, row in self._rows.items()}

@@ -94,16 +94,17 @@ def _heads_stocks(row: Row) -> bool:
 def _sections(rows: dict[int, Row], grid: Grid, assets: Assets) -> dict[int, dict[int, Row]]:
     """Header → the rows under it. Only cash or bonds may follow the first table, each under its caption."""
     (header, first), *body = rows.items()
-    headings, sections = _texts(first), {header: dict[int, Row]()}
+    headings, sections = [text.lower() for text in _texts(first)], {header: dict[int, Row]()}
     previous, in_small_print = -1, False
     for n, row in body:
         texts = _texts(row)
-        if len(set(texts).intersection(headings)) >= max(2, len(headings) // 3):
+        lowered = [text.lower() for text in texts]
+        if len(set(lowered).intersection(headings)) >= max(2, len(headings) // 3):
             caption = _texts(rows.get(previous, []))
             if len(caption) <= 2 and _OTHER_KIND.search(normal_heading(" ".join(caption))):
                 sections[header].pop(previous, None)
                 header, sections[n] = n, {}
-            elif texts != headings or len(caption) < min(len(headings), 3):
+            elif lowered != headings or len(caption) < min(len(headings), 3):
                 raise DataError(f"{grid.place(n)} begins a second table. Keep one table in the file.")
             continue
         stray = len(texts) == 1 and in_small_print

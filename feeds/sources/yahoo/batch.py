@@ -66,6 +66,8 @@ class _Batch:
         self.ready: dict[str, Download] = {}
         self.unknown: dict[str, str] = {}
         self.failed: dict[str, str] = {}
+        # Held back until it is plain that Yahoo has not merely lost its way.
+        self.dropped: dict[str, Download] = {}
 
     def read_offline(self) -> None:
         for symbol, copy in self.cached.items():
@@ -97,11 +99,18 @@ class _Batch:
             self._work_through(queue)
         finally:
             report_progress(_TASK, len(self.symbols), len(self.symbols))
-            if lenient and self.unknown and self.ready:
+            vanished = len(self.dropped) >= max(_OUTAGE, len(self.symbols) / 2)
+            for symbol, kept in () if vanished else self.dropped.items():
+                self._keep(symbol, kept)
+            if lenient and self.unknown and self._knows_any():
                 write_unknown(self.start, dict.fromkeys(self.unknown, now) | absent)
             for symbol, copy in self.cached.items():
                 if self.options.refresh and copy and symbol not in self.ready:
                     write_cached(self.spelt[symbol], copy)
+        if vanished:
+            raise self._outage(
+                next(iter(self.dropped)), NoPricesError("no prices for most symbols that it had")
+            )
 
     def refusal(self) -> DataError:
         reasons = _by_reason(self.unknown | self.failed)
@@ -120,7 +129,7 @@ class _Batch:
         )
 
     def _work_through(self, queue: list[str]) -> None:
-        connection, in_a_row, dropped = client.Connection(self.options.session), 0, dict[str, Download]()
+        connection, in_a_row = client.Connection(self.options.session), 0
         for done, symbol in enumerate(queue, len(self.symbols) - len(queue)):
             report_progress(_TASK, done, len(self.symbols))
             checking = symbol in self.ready
@@ -128,7 +137,7 @@ class _Batch:
                 fresh = self._updated(symbol, connection, retry=not (checking or in_a_row))
             except NoPricesError as error:
                 self.unknown[symbol], in_a_row = str(error), 0
-                if len(self.unknown) >= _MOST_UNKNOWN and not self.ready and not dropped:
+                if len(self.unknown) >= _MOST_UNKNOWN and not self._knows_any():
                     break
             except (BadReplyError, UnreachableError) as error:
                 if checking:
@@ -139,13 +148,12 @@ class _Batch:
             else:
                 in_a_row = 0
                 if fresh.dropped and (copy := self.cached[symbol]) and not copy.dropped:
-                    dropped[symbol] = fresh
+                    self.dropped[symbol] = fresh
                 else:
                     self._keep(symbol, fresh)
-        if len(dropped) >= _OUTAGE and len(dropped) > len(self.symbols) / 2:
-            raise self._outage(next(iter(dropped)), NoPricesError("no prices for most symbols that it had"))
-        for symbol, fresh in dropped.items():
-            self._keep(symbol, fresh)
+
+    def _knows_any(self) -> bool:
+        return bool(self.ready) or any(self.cached.values())
 
     def _updated(self, symbol: str, connection: client.Connection, *, retry: bool) -> Download:
         cached, now = self.cached[symbol], client.now()

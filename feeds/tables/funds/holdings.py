@@ -17,7 +17,7 @@ from indextrack.feeds.tables.funds.weights import fund_weights
 from indextrack.feeds.tables.known_assets import Assets
 from indextrack.feeds.tables.qualifiers import refuse_several
 from indextrack.feeds.tables.records import Records
-from indextrack.feeds.tables.stock_list import StockList, is_blank, read_stock_list
+from indextrack.feeds.tables.stock_list import StockList, read_stock_list
 
 _AS_OF = re.compile(r"\b(?:as (?:of|at)|per|zum|au|al|carteira do dia)\b:? *(.{6,24})$", re.IGNORECASE)
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?!\d)")
@@ -109,12 +109,15 @@ def _stated_day(listed: StockList) -> date | None:
 
 
 def _fund_ticker(listed: StockList) -> str | None:
-    if (column := listed.stocks.find(*FUNDS)) and not is_blank(ticker := listed.stocks.texts(column)[0]):
-        return ticker
+    if (column := listed.stocks.find(*FUNDS)) and (ticker := max(listed.stocks.texts(column), key=len)):
+        return ticker.upper()
     for caption in map(" ".join, listed.captions):
+        # A European fund has a ticker for each exchange, and its currency in brackets.
+        if "UCITS" in caption:
+            break
         if stated := _STATED_TICKER.search(caption):
             return stated[1] or stated[2]
-        if re.fullmatch(r"iShares .* ETF", caption) and "UCITS" not in caption:
+        if re.fullmatch(r"iShares .* ETF", caption):
             from_name = _ISHARES_FILE.match(listed.stocks.name)
             return _ISHARES_TITLES.get(caption) or (from_name[1] if from_name else None)
     return None

@@ -52,7 +52,9 @@ def _stated(listed: StockList, column: str, findings: Findings) -> tuple[Floats,
     def figures(records: Records) -> Floats:
         if column not in records.columns:
             return np.zeros(0)
-        return np.array(records.weights(column) if column in WEIGHTS else records.numbers(column))
+        return np.array(
+            records.weights(column, percent=True) if column in WEIGHTS else records.numbers(column)
+        )
 
     stocks, rest = figures(listed.stocks), float(sum(np.nansum(figures(other)) for other in listed.others))
     totals = figures(listed.totals)

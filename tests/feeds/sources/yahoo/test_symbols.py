@@ -4,6 +4,7 @@ import pytest
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
+from indextrack.feeds.inspection import inspect
 from indextrack.feeds.load import load
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.sources.yahoo.symbols import parse_symbols
@@ -93,3 +94,16 @@ def test_a_stock_in_another_currency_is_left_out_and_an_outage_is_not_passed_ove
         load(source, session=yahoo)
     yahoo.budget, yahoo.currencies = 99, {"ELMA": "EUR"}
     assert warned(load(source, session=yahoo), "not being quoted in USD: ELMA")
+
+
+def test_many_former_stocks_do_not_keep_an_update_from_finishing_under_a_limit(yahoo, tmp_path):
+    rows = "".join(f"OLD{n},0.1\n" for n in range(30))
+    source = "yahoo:@" + str(write(tmp_path, f"Ticker,Weight\nELMA,50\nIDA,47\n{rows}"))
+    yahoo.at("2021-02-17 18:00")
+    inspect(source, session=yahoo)
+    yahoo.at("2021-02-19 18:00")
+    yahoo.budget = 50
+    with pytest.raises(DataError, match="limiting"):
+        inspect(source, session=yahoo)
+    yahoo.budget = 50
+    assert inspect(source, session=yahoo).prices.shape == (35, 2)

@@ -83,7 +83,7 @@ Short-term reserves,as of 02/01/2021
 "* The figures may not add up, because they are rounded."
 """,
     "Vanguard abroad": """This file was downloaded on 15 Mar 2021
-Made Up UCITS ETF
+Made Up UCITS ETF (USD)
 As at 01 Feb 2021
 Ticker,Holding name,% of market value,Sector,Region,Market value,Shares
 OAK,Oak plc,59.4%,Wood,GB,"£5,940.00",100
@@ -115,6 +115,11 @@ def test_a_workbook_whose_percentages_are_fractions(tmp_path):
     pd.DataFrame(rows).to_excel(tmp_path / "fund.xlsx", header=False, index=False)
     (held,), _ = read(tmp_path / "fund.xlsx")
     assert (held.day, weights(held)) == (date(2021, 2, 1), {"1234": 0.6, "ELM": 0.4})
+
+
+def test_weights_with_three_decimals_are_not_thousands(tmp_path):
+    (held,), _ = read(write(tmp_path, "Ticker;Weight\nOAK;60,125\nELM;39,875\n"))
+    assert weights(held) == pytest.approx({"OAK": 0.60125, "ELM": 0.39875})
 
 
 def test_market_values_give_the_digits_that_weights_lack(tmp_path):

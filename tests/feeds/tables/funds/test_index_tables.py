@@ -61,10 +61,10 @@ def test_each_file_of_a_folder_rules_from_its_date(tmp_path):
 
 @pytest.mark.parametrize(("day", "flagged"), [("2021-02-26", True), (FIRST, False), ("2021-06-01", False)])
 def test_only_a_formation_before_the_files_date_is_a_look_ahead(day, flagged):
-    loaded, two = it.load(PRICES, fund=EARLY), it.Mandate(k=2)
+    loaded, mad, two = it.load(PRICES, fund=EARLY), it.Galb(it.MadModel()), it.Mandate(k=2)
     assert not warned(loaded, "ook-ahead")
-    formed = it.optimize(loaded, mandate=two, window=20, as_of=day).portfolio
-    result = it.backtest(loaded, mandate=two, window=20, form_on=day)
+    formed = it.optimize(loaded, mad, two, window=20, as_of=day).portfolio
+    result = it.backtest(loaded, mad, two, window=20, form_on=day)
     assert warned(formed, "Look-ahead", FIRST) == warned(result, "Look-ahead", FIRST) == flagged
 
 
