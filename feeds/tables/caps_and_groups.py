@@ -135,7 +135,11 @@ def _listed_caps(
     ]
     # Which of Market Cap 2020 and Market Cap 2021 is meant cannot be told.
     exact = choices and (choices[0] in _SIZES or len(choices) == 1)
-    column = choices[0] if exact else _only_other(records, (tickers, day), CAPS)
+    column = (
+        choices[0]
+        if exact
+        else _only_other(records, (tickers, day), (*CAPS, "value", "close", "price") if day else CAPS)
+    )
     if len([c for c in choices if c not in VALUES]) > 1:
         heading = records.headings[records.columns.index(column)]
         findings.note("caps", f"Market caps come from the column {heading}", "To use another, remove that.")
@@ -163,7 +167,7 @@ def _listed_caps(
 
 def _only_other(records: Records, used: tuple[str | None, ...], titles: Sequence[str]) -> str:
     others = [column for column in records.columns if column and column not in used]
-    return others[0] if len(others) == 1 else records.column(*titles, "value")
+    return others[0] if len(others) == 1 else records.column(*titles)
 
 
 def _distinct(

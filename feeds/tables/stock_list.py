@@ -160,6 +160,7 @@ def _kind(ticker: str, name: str, stated: str, group: str, first: str, assets: A
     elif name:
         other = _OTHER_NAME.search(" ".join(re.findall(r"\w+", name.lower().replace("&", " and "))))
     else:
-        other = None if ticker in assets else _CASH_TICKER.fullmatch(ticker.lower())
+        # With nothing else to go by: NOK and BRL are, or were, companies.
+        other = None if ticker in assets else re.fullmatch("cash|usd|eur|gbp", ticker.lower())
     marked = _MARKED_CASH.fullmatch(ticker.lower()) or group.lower().startswith(("cash and", "barmittel"))
     return "other" if other or marked else "stock"

@@ -58,6 +58,10 @@ def test_assets_that_only_sound_like_cash_or_totals_are_kept(given):
     assert members(given("membership", "\n".join(["ticker,name,type", *rows]), prices)) == list(prices)[1:]
 
 
+def test_a_former_member_whose_ticker_is_a_currencys_code_is_reported(given):
+    assert warned(given("membership", "ticker,entry\nELM,2020-01-13\nNOK,2020-01-13\n"), "no prices: NOK")
+
+
 def test_groups_have_one_spelling_and_any_heading_that_says_sector(given):
     text = "Firm,Ticker,GICSSubSector,SectorCode,GICSSectorName\na,oakb,x,1,Wood Pulp\nb,ELM,y,1,wood pulp\n"
     loaded = given("groups", text)
