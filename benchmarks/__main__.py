@@ -23,6 +23,7 @@ BENCHMARKS = {
     "skfolio": ("Tracking against skfolio", "against_skfolio"),
     "policies": ("Hold or rebalance, on real markets", "policies"),
     "engine": ("Speed of the backtest", "engine"),
+    "startup": ("Waiting for a command", "startup"),
     "sweep": ("Scaling of sweeps", "sweep"),
     "reading": ("Reading files", "reading"),
 }
