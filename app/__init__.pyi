@@ -25,6 +25,7 @@ from .optimizers.portfolio import Portfolio as Portfolio
 from .reports.comparison_folder import write_comparison as write_comparison
 from .reports.result_folder import write_result as write_result
 from .reports.tearsheet import tearsheet as tearsheet
+from .strategies.analyzer import TrackingAnalyzer as TrackingAnalyzer
 from .strategies.backtest import backtest as backtest
 from .strategies.decisions.rules import Review as Review
 from .strategies.result import Comparison as Comparison

@@ -34,7 +34,7 @@ def run(data: Path, quick: bool) -> str:
     rows = [[name, f"{seconds:.2f}", f"{seconds / medians[_UNIT]:.1f}"] for name, seconds in medians.items()]
     return (
         table(["Run", "Seconds", "In imports"], rows)
-        + f"\n\nWhole processes with the default options and their pages, medians of {rounds}. All but `demo` "
-        "read the daily Dow: 37 stocks over 1,936 days. Each round starts with an empty compile cache. The "
-        "aims were under 25 imports for the first run and under 9 for `compare`."
+        + f"\n\nWhole processes with the default options and their pages, medians of {rounds}. "
+        "All but `demo` read the daily Dow: 37 stocks over 1,936 days. Each round starts with an empty "
+        "compile cache. The aims were under 25 imports for the first run and under 9 for `compare`."
     )

@@ -68,7 +68,7 @@ def _parameter(option: Option, default: Any) -> inspect.Parameter:
     shown = f"{default:.12g}" if isinstance(default, float) else default
     silent = option.is_switch or default in (None, (), {})
     about = option.help if silent else f"{option.help} Default: {shown}."
-    common: dict[str, Any] = {"help": about, "rich_help_panel": option.section, "show_default": False}
+    common: dict[str, Any] = {"help": about, "rich_help_panel": option.panel, "show_default": False}
     if option.is_switch:
         flag = typer.Option(f"{option.flag}/--no-{option.flag[2:]}", metavar=" ", **common)
         return _keyword(option.name, Annotated[bool | None, flag])

@@ -82,10 +82,6 @@ def fraction(value: Any, flag: str) -> float:
     return parse_fraction(value, flag)
 
 
-def fraction_or_auto(value: Any, flag: str) -> float | str:
-    return "auto" if str(value).strip().lower() == "auto" else fraction(value, flag)
-
-
 def ratio(value: Any, flag: str) -> float:
     """`4`, `4:1` or `3:2`."""
     new, _, old = text(value, flag).partition(":")
@@ -101,6 +97,18 @@ def one_of(*choices: str) -> Reader:
         return str(value).strip().lower()
 
     return choice
+
+
+def or_word(reader: Reader, special: str) -> Reader:
+    """`reader`, but for one `special` word."""
+
+    def either(value: Any, flag: str) -> Any:
+        try:
+            return special if str(value).strip().lower() == special else reader(value, flag)
+        except SettingsError as error:
+            raise SettingsError(f"{error} Or write {special}.") from None
+
+    return either
 
 
 def names(value: Any, flag: str) -> tuple[str, ...]:

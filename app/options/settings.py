@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from indextrack.feeds.market import Market
     from indextrack.optimizers.mandates.mandate import Mandate
     from indextrack.optimizers.portfolio import Optimizer
-    from indextrack.strategies.backtest import Run
+    from indextrack.strategies.run import Run
 
 _OF_OPTIMIZER = ("model", "solver", "gamma", "weighting", "seed", "time_limit", "effort")
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
@@ -48,7 +48,7 @@ class Settings:
         An `optimizer` or a `mandate` stands in for the defaults, and the options that were given change it.
         """
         from indextrack.optimizers.mandates.mandate import Mandate
-        from indextrack.strategies.backtest import Run
+        from indextrack.strategies.run import Run
 
         of_mandate = [field.name for field in fields(Mandate) if field.name in OPTIONS]
         limits = {name: self[name] for name in of_mandate if name in self.given}

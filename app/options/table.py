@@ -7,6 +7,8 @@ from indextrack.options import readers as read
 
 DATA, READING, PORTFOLIO, TRADING, OUTPUT = "Data", "Reading files", "Portfolio", "Trading", "Output"
 
+_TAX = ("tax_rate", "tax_aware", "harvest", "lots", "short_term_rate", "long_term_months", "gains_elsewhere")
+
 
 @dataclass(frozen=True)
 class Option:
@@ -21,6 +23,11 @@ class Option:
     def flag(self) -> str:
         special = {"k": "-k", "start": "--from", "end": "--to", "group_limits": "--group-limit"}
         return special.get(self.name, "--" + self.name.replace("_", "-"))
+
+    @property
+    def panel(self) -> str:
+        """Its heading in the help and the manual."""
+        return "Tax" if self.name in _TAX else self.section
 
     @property
     def is_switch(self) -> bool:
@@ -57,7 +64,7 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
          "Correlations at their worst in the robust models: a share of the assets, or a count."),
         ("weighting", read.one_of("represented", "own"), "represented", "NAME",
          "The similarity models' weights: the caps that an asset has represented, or its own."),
-        ("min_weight", read.fraction_or_auto, 0.01, "SHARE",
+        ("min_weight", read.or_word(read.fraction, "auto"), 0.01, "SHARE",
          "The least weight of a held asset, or auto for one that falls with -k."),
         ("max_weight", read.fraction, 0.9, "SHARE", "The greatest weight of a held asset."),
         ("bounds", read.ranges, {}, "RANGES", "Weights of single assets, if held: AAPL=2%:10%."),
@@ -72,8 +79,8 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
     ],
     TRADING: [
         ("rebalance", read.rule, "never", "RULE",
-         "never, monthly, quarterly, yearly, a number of bars, drift:5% or te:4%. "
-         "Add :restore to keep the stocks and restore their weights."),
+         "never, monthly, quarterly, yearly, month-end, quarter-end, year-end, a number of bars, drift:5% or "
+         "te:4%. Add :restore to keep the stocks and restore their weights."),
         ("expanding", read.switch, False, "", "Fit on all past bars instead of a rolling window."),
         ("form_on", read.day, None, "DATE", "Form the first portfolio no earlier than this."),
         ("lag", read.count, 1, "BARS", "Bars from the decision to the trade, which fills at that close."),
@@ -91,6 +98,17 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
         ("haircut", read.fraction, 0.0, "SHARE", "What a delisted holding loses from its last price."),
         ("delist_after", read.count, None, "BARS",
          "Bars with no quote that mean delisted. Default: a month."),
+        ("forecast", read.switch, False, "", "Forecast each portfolio's tracking error, beside the outcome."),
+        ("risk_free", read.fraction, 0.0, "SHARE", "The annual rate in the Sharpe ratio and its kin."),
+        ("tax_rate", read.fraction, None, "SHARE", "The tax on realised gains, or on long-term ones."),
+        ("tax_aware", read.switch, False, "", "Have the optimiser count the tax on each sale."),
+        ("harvest", read.fraction, None, "SHARE", "Sell holdings this far under their cost, for stand-ins."),
+        ("lots", read.one_of("fifo", "hifo", "average"), "fifo", "METHOD",
+         "The lots that are sold: fifo for the oldest, hifo for the dearest, or average cost."),
+        ("short_term_rate", read.fraction, None, "SHARE", "Tax on gains within the holding period."),
+        ("long_term_months", read.count, 12, "N", "The holding period: a lot held longer is long-term."),
+        ("gains_elsewhere", read.or_word(read.number, "unlimited"), 0.0, "MONEY",
+         "Gains a year outside this portfolio that losses can offset, or unlimited."),
     ],
     READING: [
         ("price_column", read.text, None, "NAME", "The column that holds the price."),

@@ -10,10 +10,11 @@ from indextrack.core.validation import check_count, naming_unknown_keywords
 from indextrack.feeds.market import Market
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.options.grid import several
-from indextrack.strategies.backtest import BacktestOptions, Run, run_backtest
+from indextrack.strategies.backtest import run_backtest
 from indextrack.strategies.decisions.formation import Solves
 from indextrack.strategies.decisions.rules import Rule, rule_name
 from indextrack.strategies.result import Comparison
+from indextrack.strategies.run import BacktestOptions, Run
 from indextrack.studies.contenders import Optimizers, named_optimizers
 from indextrack.studies.rolling import plan_study, run_study
 

@@ -12,10 +12,11 @@ from indextrack.core.metrics import tracking_metrics
 from indextrack.core.parallel import run_in_processes
 from indextrack.core.progress import report_progress
 from indextrack.feeds.market import Market
-from indextrack.strategies.backtest import Run, first_bar, run_backtest
+from indextrack.strategies.backtest import run_once
 from indextrack.strategies.decisions.formation import Solves
 from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.result import Result
+from indextrack.strategies.run import Run, first_bar
 
 _LONGEST_YEARS = 5
 _FEWEST_BARS_A_STRETCH = 6
@@ -66,7 +67,7 @@ def _follow(
     for label, run in runs.items():
         end = start + run.policy.lag + ages[-1] + 1
         part = replace(market, prices=market.prices.iloc[:end], index=market.index.iloc[:end])
-        result = run_backtest(part, replace(run, policy=replace(run.policy, form_on=day)), solves)
+        result = run_once(part, replace(run, policy=replace(run.policy, form_on=day)), solves)
         rows += [{"label": label, "start": day, **figures} for figures in _by_age(result, ages)]
     return rows
 

@@ -15,8 +15,8 @@ from indextrack.optimizers.portfolio import Optimizer
 from indextrack.options.grid import expand
 from indextrack.options.settings import Settings
 from indextrack.options.table import DATA, PORTFOLIO, READING, TRADING, names_in
-from indextrack.strategies.backtest import Run, first_bar
 from indextrack.strategies.decisions.rules import rule_name
+from indextrack.strategies.run import Run, first_bar
 from indextrack.studies.contenders import Optimizers, named_optimizers
 from indextrack.studies.sweeps.cells import Cell, Row, code_version, failure
 
