@@ -58,10 +58,12 @@ class TaxRules:
             if short * long < 0:
                 short, long = (short + long, 0.0) if abs(short) > abs(long) else (0.0, short + long)
             tax = max(short, 0.0) * self._rate(False) + max(long, 0.0) * self.rate
-            short, long = min(short, 0.0), min(long, 0.0)
-            used = min(-short - long, self.gains_elsewhere)
-            short, long = min(short + used, 0.0), min(long + max(short + used, 0.0), 0.0)
-            yield TaxYear(year, net[year, False], net[year, True], abs(short + long), tax - used * self.rate)
+            loss = abs(min(short, 0.0) + min(long, 0.0))
+            used = min(loss, self.gains_elsewhere)
+            carried = loss - used
+            long = max(min(long, 0.0), -carried)  # the short-term loss is used first
+            short = -carried - long
+            yield TaxYear(year, net[year, False], net[year, True], carried, tax - used * self.rate)
 
     def _rate(self, long_term: bool) -> float:
         return self.rate if long_term or self.short_term_rate is None else self.short_term_rate
