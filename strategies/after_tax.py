@@ -35,13 +35,13 @@ def with_tax(result: Result, lots: Lots, rules: TaxRules | None, prices: Mapping
     np.add.at(due, np.maximum(np.searchsorted(days.year, years["year"], side="right") - 1, 0), years["tax"])
     before = result.values["portfolio"].shift(fill_value=result.starting_value)
     drag = due / before
-    final_drag = drag + np.where(days == days[-1], on_liquidation, 0.0) / before
+    on_last_bar = (days == days[-1]) / before
+    final_drag = drag + on_liquidation * on_last_bar
+    put_off = [replace(gain, sold=last) for gain in (*lots.gains, *unrealised)]
+    [at_the_end] = replace(rules, short_term_rate=None).years(put_off, [last.year])
 
     def annual_return(less: pd.Series) -> float:
         return annualised(float((1 + result.returns - less).prod() - 1), result.years)
-
-    def a_year(shares: pd.Series) -> float:
-        return float(shares.sum()) / result.years if result.years else math.nan
 
     tax = Tax(
         realised_gains=math.fsum(gain.amount for gain in lots.gains),
@@ -51,8 +51,8 @@ def with_tax(result: Result, lots: Lots, rules: TaxRules | None, prices: Mapping
         annual_return_after_liquidation=annual_return(final_drag),
         liquidation_tax=on_liquidation,
         carried_loss=float(years["carried_loss"].iloc[-1]),
-        annual_paid=a_year(drag),
-        annual_paid_with_liquidation=a_year(final_drag),
+        annual_paid=float(drag.sum()) / result.years if result.years else math.nan,
+        annual_cost_of_paying_early=annual_return(at_the_end.tax * on_last_bar) - annual_return(final_drag),
         losses_taken=math.fsum(-gain.amount for gain in lots.gains if gain.amount < 0),
         gains=gains_table(lots.gains, rules),
         by_year=years,

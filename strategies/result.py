@@ -203,7 +203,7 @@ class Result(Displayed):
         return _plot([self])
 
     def _card(self) -> Card:
-        return Card(f"{self.label}: {_period(self)}", figure_rows([self.summary()]), notes=_notes([self]))
+        return _card([self])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -245,19 +245,15 @@ class Comparison(Displayed):
         return _plot(self.results)
 
     def _card(self) -> Card:
-        title = f"Policies {_period(self.results[0])}" if self.results else "No results"
-        rows = figure_rows([result.summary() for result in self.results])
-        return Card(title, rows, ["", *(result.label for result in self.results)], _notes(self.results))
+        return _card(self.results) if self.results else Card("No results", [])
 
 
-def _period(result: Result) -> str:
-    days = result.values.index
-    return f"against {result.index_name}, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, after costs"
-
-
-def _notes(results: Sequence[Result]) -> list[str]:
-    """The last first: a run's own warnings follow the market's, which has shown them already."""
-    return list(dict.fromkeys(warning for result in results for warning in reversed(result.warnings)))
+def _card(results: Sequence[Result]) -> Card:
+    days, labels = results[0].values.index, [result.label for result in results]
+    title = f"Against {results[0].index_name}, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, after costs"
+    # The last first: a run's own warnings follow the market's, which has shown them already.
+    notes = dict.fromkeys(warning for result in results for warning in reversed(result.warnings))
+    return Card(title, figure_rows([result.summary() for result in results]), ["", *labels], list(notes))
 
 
 def _plot(results: Sequence[Result]) -> Any:

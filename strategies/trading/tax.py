@@ -88,7 +88,9 @@ class Tax(Displayed):
         paid: all the years' tax, the last part-year's included. Relief against gains elsewhere is negative.
         liquidation_tax: the further tax if everything were sold at the last close.
         carried_loss: the net loss that is still unused at the end.
-        annual_paid: the tax as a share of the portfolio, a year; `annual_paid_with_liquidation` likewise.
+        annual_paid: the tax as a share of the portfolio, a year.
+        annual_cost_of_paying_early: what the return after liquidation would gain if the same gains were all
+            taxed on the last bar, as long-term. Higher gains are no cost here, only earlier or dearer tax.
         losses_taken: the losses of all the lots that were sold at one, before netting.
         tracking_error_without_harvest: that of the same backtest with no harvesting.
         gains: `date, asset, shares, acquired, proceeds, cost, gain, term` for each lot sold.
@@ -104,7 +106,7 @@ class Tax(Displayed):
     liquidation_tax: float
     carried_loss: float
     annual_paid: float
-    annual_paid_with_liquidation: float
+    annual_cost_of_paying_early: float
     losses_taken: float
     tracking_error_without_harvest: float | None = None
     gains: pd.DataFrame

@@ -37,6 +37,15 @@ def test_a_case_worked_on_paper():
     assert tax.annual_return_after_liquidation == pytest.approx(((2220 - 192 - 292) / 1010) ** exponent - 1)
     assert tax.annual_paid == pytest.approx(192 / 1628 * exponent)
     assert tax.by_year["tax"].tolist() == pytest.approx([0, 192])
+    put_off = ((2220 - 0.2 * 1210) / 1010) ** exponent - 1
+    assert tax.annual_cost_of_paying_early == pytest.approx(put_off - tax.annual_return_after_liquidation)
+
+
+def test_holding_pays_nothing_early_and_rebalancing_does():
+    market = market_of(toy_frame().mul(1.004 ** np.arange(160), axis=0))
+    held, traded = (quick_backtest(market, rebalance=rule, tax_rate=0.25).tax for rule in ("never", 13))
+    assert (held.paid, held.annual_cost_of_paying_early) == (0, pytest.approx(0))
+    assert held.liquidation_tax > 0 and traded.annual_cost_of_paying_early > 0
 
 
 def boom_and_bust():

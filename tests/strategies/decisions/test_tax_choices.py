@@ -60,7 +60,10 @@ def least_objective(problem, k):
 
 @pytest.mark.parametrize("lots", ["fifo", "hifo"])
 def test_tax_aware_choices_cost_each_sale_from_its_own_lots_and_equal_brute_force(lots):
-    frame, mandate = toy_frame(bars=130, assets=6, seed=4), it.Mandate(k=3)
+    frame, mandate = (
+        toy_frame(bars=130, assets=6, seed=4).mul(1.005 ** np.arange(130), axis=0),
+        it.Mandate(k=3),
+    )
     watched, rates = Watched(it.Galb(it.HoldModel())), {"tax_rate": 0.2, "short_term_rate": 0.35}
     options = {"window": WINDOW, "rebalance": 26, "lots": lots, **rates}
     result = it.backtest(market_of(frame), watched, mandate, tax_aware=True, **options)
@@ -75,9 +78,9 @@ def test_tax_aware_choices_cost_each_sale_from_its_own_lots_and_equal_brute_forc
                 tax = sum(shares * (price - cost) * rate[then] for then, shares, cost in held)
                 expected[asset] = max(tax, 0) / price / sum(shares for _, shares, _ in held)
         assert window.selling_costs == pytest.approx(expected, abs=1e-8)
-        if any(expected.values()):
-            best = least_objective(estimate(it.HoldModel(), window, mandate).problem, 3)
-            assert decision.portfolio.objective == pytest.approx(best, rel=1e-5)
+        assert any(expected.values())
+        best = least_objective(estimate(it.HoldModel(), window, mandate).problem, 3)
+        assert decision.portfolio.objective == pytest.approx(best, rel=1e-5)
     assert result.tax.paid < it.backtest(market_of(frame), watched, mandate, **options).tax.paid
 
 
