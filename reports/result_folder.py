@@ -9,11 +9,13 @@ from indextrack.reports.files.summary import summary
 from indextrack.strategies.result import Result
 
 TEARSHEET = "tearsheet.html"
+_TAX_FILES = ("gains.csv", "tax.csv")
 
 
 def write_result(result: Result, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
     """Write `summary.json`, `values.csv`, `trades.csv`, `weights.csv` and `tearsheet.html`; return `folder`.
 
+    A taxed result adds `gains.csv` and `tax.csv`.
     With `report=False` there is no tearsheet, and one from an earlier run is removed.
     """
     page = None
@@ -32,8 +34,14 @@ def write_rendered(result: Result, folder: Path, tearsheet: str | None) -> Path:
         "trades.csv": result.trades[["date", "asset", "shares", "price", "fee"]],
         "weights.csv": result.weights,
     }
-    # These two go first and come back last: if a write fails, no old figure stands beside new ones.
-    for name in (TEARSHEET, "summary.json"):
+    if result.tax is not None:
+        tables |= {"gains.csv": result.tax.gains, "tax.csv": result.tax.by_year}
+    taxed = (folder / "summary.json").is_file() and b'"realised_gains"' in (
+        folder / "summary.json"
+    ).read_bytes()
+    # These go first, so that no old figure stands beside new ones, even if a write fails. Where the earlier
+    # run was not taxed, a gains.csv is the user's own.
+    for name in (*(_TAX_FILES if taxed else ()), TEARSHEET, "summary.json"):
         (folder / name).unlink(missing_ok=True)
     for name, table in tables.items():
         write_table(folder / name, table)

@@ -7,6 +7,7 @@ from typing import Any
 from indextrack.core.files import write_atomically
 from indextrack.reports.charts import runs as run_charts
 from indextrack.reports.charts.geometry import Style, index_style
+from indextrack.reports.files.forecasts import outcomes
 from indextrack.reports.files.summary import final_holdings, first_fit
 from indextrack.reports.pages.quantstats import statistics
 from indextrack.reports.pages.quantstats.statistics import Record
@@ -48,6 +49,7 @@ def render_tearsheet(result: Result, quantstats: dict[str, Any] | None = None) -
         style=style,
         index_style=index_style(result.index_name),
         in_sample=first_fit(result),
+        outcomes=outcomes(result),
         holdings=final_holdings(result),
         timeline=run_charts.timeline(result),
         gap=run_charts.gap_plots(panels),

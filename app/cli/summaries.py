@@ -9,13 +9,15 @@ import pandas as pd
 from indextrack.cli.terminal import figure, money, percent, say, show_table
 from indextrack.core.markets.frequency import frequency_name
 from indextrack.core.text import listing
+from indextrack.reports.files.forecasts import outcomes
 from indextrack.reports.files.summary import final_holdings
 from indextrack.strategies.result import Comparison, Result
 
 if TYPE_CHECKING:
     from indextrack.studies.sweeps.run import Swept
 
-_SWEEP_ROWS_SHOWN = 12
+_SWEEP_ROWS_SHOWN, _FORECASTS_SHOWN = 12, 6
+_NOTABLE_CASH = 0.001
 
 _HEADLINES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "tracking_error": ("Tracking error", percent),
@@ -24,18 +26,30 @@ _HEADLINES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "annual_turnover": ("Turnover a year", lambda value: figure(value, ".0%")),
     "costs": ("Costs", lambda value: figure(value, ",.0f")),
 }
+_TAX = {
+    "annual_paid": "Tax paid a year",
+    "annual_return_after_tax": "Return after tax",
+    "annual_return_after_liquidation": "After selling all",
+    "annual_cost_of_paying_early": "Cost of paying early",
+}
+_SWEEP_TAX = {"annual_tax": _TAX["annual_paid"], **_TAX}
 
 
 def show_result(result: Result) -> None:
     say(_period(result))
     rows = [(title, form(getattr(result, name))) for name, (title, form) in _HEADLINES.items()]
+    rows.insert(2, ("All the stocks' difference", percent(result.universe_gain, signed=True)))
     rows += [
         ("Trades", str(result.trade_count)),
         ("Return", percent(result.total_return, signed=True)),
         ("Index return", percent(result.index_return, signed=True)),
         ("Final value", money(result.final_value)),
     ]
+    if result.idle_cash >= _NOTABLE_CASH:
+        rows.append(("Idle cash on average", percent(result.idle_cash)))
     show_table(["", ""], rows)
+    _show_forecasts(result)
+    _show_tax([result])
     say(
         "",
         "Held at the end: " + listing((f"{a} {w:.1%}" for a, w in final_holdings(result).items()), most=10),
@@ -55,21 +69,53 @@ def show_comparison(comparison: Comparison) -> None:
         for result in comparison.results
     ]
     show_table(["Policy", *(title for title, _ in _HEADLINES.values()), "Trades"], rows)
+    _show_tax(comparison.results)
     say("", *(textwrap.fill(sentence, 100) for sentence in verdict(comparison)))
+
+
+def _show_forecasts(result: Result) -> None:
+    followed = outcomes(result)
+    rows = [
+        [str(d.date), str(d.forecast), percent(followed[d.date].tracking_error), str(followed[d.date].bars)]
+        for d in result.decisions
+        if d.forecast
+    ]
+    if rows:
+        show_table(["Decision", "Forecast tracking error", "Outcome", "Bars"], rows[-_FORECASTS_SHOWN:])
+
+
+def _show_tax(results: Sequence[Result]) -> None:
+    taxed = [(result, result.tax) for result in results if result.tax]
+    if not taxed:
+        return
+    rows = [
+        [result.label, figure(tax.paid, "z,.0f"), *(percent(getattr(tax, name)) for name in _TAX)]
+        for result, tax in taxed
+    ]
+    show_table(["Policy", "Tax paid", *_TAX.values()], rows)
+    for result, tax in taxed:
+        if tax.tracking_error_without_harvest is not None:
+            say(
+                f"{result.label}: took {tax.losses_taken:,.0f} in losses, with a tracking error of "
+                f"{percent(result.tracking_error)} against {percent(tax.tracking_error_without_harvest)} "
+                "with no harvesting."
+            )
+    say("Returns and costs are a year's. This is a model of the tax on gains, and no tax advice.")
 
 
 def show_sweep(swept: "Swept") -> None:
     done = swept.table[swept.table["status"] == "ok"]
     cells = len(swept.table)
     say(f"{cells} cells: {cells - len(done)} failed, {swept.reused} kept from an earlier run")
+    shown = _HEADLINES | {name: (title, percent) for name, title in _SWEEP_TAX.items() if name in done}
     rows = [
         [
             *(str(cell[axis]) for axis in swept.axes),
-            *(form(cell[name]) for name, (_, form) in _HEADLINES.items()),
+            *(form(cell[name]) for name, (_, form) in shown.items()),
         ]
         for cell in done.sort_values("tracking_error").head(_SWEEP_ROWS_SHOWN).to_dict("records")
     ]
-    show_table([*swept.axes, *(title for title, _ in _HEADLINES.values())], rows, len(swept.axes))
+    show_table([*swept.axes, *(title for title, _ in shown.values())], rows, len(swept.axes))
     if len(done) > len(rows):
         say(f"These are the {len(rows)} that tracked best; sweep.csv has them all.")
 

@@ -46,7 +46,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_column
 
 
 def percent(value: float | None, signed: bool = False) -> str:
-    return figure(value, "+.2%" if signed else ".2%")
+    return figure(value, "+z.2%" if signed else "z.2%")
 
 
 def money(value: float | None) -> str:

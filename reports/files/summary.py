@@ -8,6 +8,7 @@ from typing import Any
 
 from indextrack.core.metrics import Metrics
 from indextrack.reports.files.encoding import plain
+from indextrack.reports.files.forecasts import Outcome, outcomes
 from indextrack.strategies.result import Decision, Result
 
 FORMAT_VERSION = 1
@@ -18,6 +19,7 @@ _PACKAGES = ("indextrack", "backtrader", "highspy", "numba", "numpy", "pandas", 
 
 def summary(result: Result) -> dict[str, Any]:
     """What `summary.json` holds, in plain types. An undefined figure is None."""
+    followed = outcomes(result)
     return plain(
         {
             "format_version": FORMAT_VERSION,
@@ -29,6 +31,7 @@ def summary(result: Result) -> dict[str, Any]:
             "years": result.years,
             "tracking_error": result.tracking_error,
             "tracking_difference": result.tracking_difference,
+            "universe_gain": result.universe_gain,
             "worst_gap": result.worst_gap,
             "starting_value": result.starting_value,
             "final_value": result.final_value,
@@ -40,11 +43,13 @@ def summary(result: Result) -> dict[str, Any]:
             "turnover": result.turnover,
             "annual_turnover": result.annual_turnover,
             "trades": result.trade_count,
+            "idle_cash": result.idle_cash,
+            "tax": result.tax and result.tax.figures(),
             **{name: getattr(result.metrics, name) for name in PAPER_METRICS},
             "in_sample": first_fit(result),
             "out_of_sample": result.metrics,
             "final_holdings": final_holdings(result),
-            "decisions": [_decision(decision) for decision in result.decisions],
+            "decisions": [_decision(decision, followed.get(decision.date)) for decision in result.decisions],
             "settings": result.settings,
             "warnings": result.warnings,
             "versions": versions(),
@@ -77,7 +82,7 @@ def versions() -> Mapping[str, str | None]:
     return found
 
 
-def _decision(decision: Decision) -> dict[str, object]:
+def _decision(decision: Decision, outcome: Outcome | None) -> dict[str, object]:
     quality = ("objective", "status", "bound", "psi", "psi_proved")
     return {
         "date": decision.date,
@@ -85,4 +90,6 @@ def _decision(decision: Decision) -> dict[str, object]:
         "weights": decision.weights,
         **{name: getattr(decision.portfolio, name, None) for name in quality},
         "in_sample": decision.in_sample,
+        "forecast": decision.forecast,
+        "outcome": outcome,
     }

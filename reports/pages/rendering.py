@@ -18,7 +18,7 @@ FRONT_PAGE = "index.html"
 
 _UNREAL = re.compile(r"\bsimulated\b|\bmade[ -]up\b", re.IGNORECASE)
 # These bias every figure, so they come before warnings about single prices.
-_BIAS = re.compile(r"dividend|survivorship", re.IGNORECASE)
+_BIAS = re.compile(r"dividend|survivorship|look-ahead", re.IGNORECASE)
 
 
 def render(kind: str, *, warnings: Iterable[str], **context: Any) -> str:

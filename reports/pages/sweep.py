@@ -16,6 +16,9 @@ _MAPS = {
     "tracking_error": "Tracking error, a year",
     "tracking_difference": "Tracking difference, a year",
     "annual_turnover": "Turnover, a year",
+    "annual_tax": "Tax paid, a year",
+    "annual_return_after_tax": "Return after tax, a year",
+    "annual_return_after_liquidation": "Return after tax and selling all, a year",
 }
 _CLOSEST_CELLS = 12
 _TICK_GAP = 8
@@ -34,13 +37,13 @@ def render_sweep(
 ) -> str:
     cells = table.assign(**{axis: _ordered_names(table[axis]) for axis in axes})
     finished = cells[cells["status"] == "ok"]
-    grids = []
+    grids, maps = [], [name for name in _MAPS if name in table]
     if axes and len(finished):
         rows = "k" if "k" in axes else min(axes, key=lambda axis: axis == "seed")
         # Seeds are repeats, not choices: they get a map only when nothing else is left to show.
         others = [axis for axis in axes if axis != rows]
         columns: list[str | None] = [*([axis for axis in others if axis != "seed"] or others)]
-        grids = [average(cells, axes, rows, column, list(_MAPS)) for column in columns or [None]]
+        grids = [average(cells, axes, rows, column, maps) for column in columns or [None]]
     closest = finished.sort_values("tracking_error", kind="stable") if len(finished) else finished
     periods = finished.reindex(columns=["start", "end"]).apply(pd.to_datetime).drop_duplicates()
     return render(
@@ -53,7 +56,7 @@ def render_sweep(
         periods=periods,
         closest=closest.head(_CLOSEST_CELLS).to_dict("records"),
         failed=cells[cells["status"] != "ok"].to_dict("records"),
-        sections=[(grid, _k_plot(grid), [_heat_map(grid, name) for name in _MAPS]) for grid in grids],
+        sections=[(grid, _k_plot(grid), [_heat_map(grid, name) for name in maps]) for grid in grids],
     )
 
 
@@ -77,7 +80,7 @@ def _heat_map(grid: Grid, figure: str) -> HeatMap:
         text = percent(values[row, column], digits, signed)
         if text == MISSING and grid.failed.iloc[row, column]:
             text = "failed"
-        return text, shade(strength[row, column] * (1 if signed else -1))
+        return text, shade(strength[row, column] * (1 if signed or "return" in figure else -1))
 
     squares = {name: [square(row, n) for n in range(means.shape[1])] for row, name in enumerate(means.index)}
     return HeatMap(_MAPS[figure], squares)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from indextrack.core.bootstrap import MIN_BARS
 from indextrack.reports.formats import counted, number, percent, points, span
-from indextrack.reports.verdict import ages
+from indextrack.reports.verdict import ages, money
 from indextrack.reports.verdict.differences import Difference, Estimate, holds, model_of
 from indextrack.strategies.result import Result
 
@@ -25,7 +25,7 @@ _TOO_SHORT = f"The record is too short to choose between these runs: that takes 
 def sentences(runs: Sequence[Result], found: Sequence[Difference], study: pd.DataFrame | None) -> list[str]:
     """The headline, then a short paragraph for each finding, then how far one may lean on them."""
     if not found:
-        return [*_alone(runs[0]), _reach(runs[0], [], study)]
+        return [*_alone(runs[0]), *money.own_tax(runs[0]), *money.universe(runs), _reach(runs[0], [], study)]
     rebalancing = [difference for difference in found if difference.kind == "rebalancing"]
     families: dict[Result, list[Difference]] = {}
     for difference in rebalancing:
@@ -38,7 +38,9 @@ def sentences(runs: Sequence[Result], found: Sequence[Difference], study: pd.Dat
         lines += _models(models)
     elif not rebalancing:
         lines += [f"Against {_quoted(d.baseline)}, {_quoted(d.run)} had {_errors(d)}." for d in found]
-    return [*lines, _reach(runs[0], closest, study)]
+    if not rebalancing:
+        lines += [line for run in runs for line in money.own_tax(run)]
+    return [*lines, *money.universe(runs), _reach(runs[0], closest, study)]
 
 
 def _alone(run: Result) -> list[str]:
@@ -98,11 +100,14 @@ def _against_holding(best: Difference, rules: int, name_model: bool) -> list[str
         f"{_when(run)}{choice} had {percent(run.tracking_error)}: "
         f"{_change(best.tracking_error)}."
     )
-    money = (
+    fees = (
         f"That rule cost {number(run.costs, 0)} in trading against {number(held.costs, 0)}. Its annual "
         f"return after costs was {_change(best.tracking_difference)}."
     )
-    return [f"{tracking} {money}"] if name_model else [tracking, money]
+    return [
+        *([f"{tracking} {fees}"] if name_model else [tracking, fees]),
+        *money.price_of_rebalancing(run, held),
+    ]
 
 
 def _models(found: Sequence[Difference]) -> list[str]:
@@ -176,6 +181,8 @@ def _when(run: Result) -> str:
         return f"every {counted(int(rule), 'bar')}"
     if limit and kind in _TRIGGERS:
         return f"when {_TRIGGERS[kind]} passed {limit}"
+    if rule.endswith("-end"):
+        return f"at each {rule.removesuffix('-end')}'s end"
     return rule if rule in ("monthly", "quarterly", "yearly") else f'by the rule "{rule}"'
 
 

@@ -43,7 +43,7 @@ def textbook(r, dates, per_year):
     bar, frequency = WORDS[per_year]
     mean, deviation, root = r.mean(), r.std(ddof=1), per_year**0.5
     growth, z = np.prod(1 + r), NormalDist().inv_cdf(0.05)
-    annual = growth ** (per_year / (len(r) - 1)) - 1
+    annual = growth ** (365.25 / (dates[-1] - dates[0]).days) - 1
     figures = {
         "Cumulative return": growth - 1,
         "Annual return (CAGR)": annual,

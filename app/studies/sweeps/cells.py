@@ -11,13 +11,23 @@ from typing import Any
 from indextrack.core.errors import IndextrackError, SettingsError
 from indextrack.feeds.market import Market
 from indextrack.reports.files.summary import PAPER_METRICS
-from indextrack.strategies.backtest import Run, run_backtest
+from indextrack.strategies.backtest import run_backtest
 from indextrack.strategies.decisions.formation import Solves
+from indextrack.strategies.run import Run
 
 Row = dict[str, Any]
 
 _FIGURES = ("tracking_error", "tracking_difference", "worst_gap", "turnover", "annual_turnover", "costs")
-COLUMNS = ("status", "error", "start", "end", *_FIGURES, "trades", "final_value", *PAPER_METRICS)
+_LATER = ("annual_return", "universe_gain", "idle_cash")
+COLUMNS = ("status", "error", "start", "end", *_FIGURES, "trades", "final_value", *PAPER_METRICS, *_LATER)
+# Only a sweep with a tax rate has these. Each column maps to its name in `Tax`.
+TAX_COLUMNS = {
+    "tax_paid": "paid",
+    "annual_tax": "annual_paid",
+    "annual_return_after_tax": "annual_return_after_tax",
+    "annual_return_after_liquidation": "annual_return_after_liquidation",
+    "annual_cost_of_paying_early": "annual_cost_of_paying_early",
+}
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,8 @@ def _run_cell(workshop: Workshop, cell: Cell) -> Row:
         "error": "",
         "start": f"{result.values.index[0]:%Y-%m-%d}",
         "end": f"{result.values.index[-1]:%Y-%m-%d}",
-        **{name: getattr(result, name) for name in _FIGURES},
+        **{name: getattr(result, name) for name in (*_FIGURES, *_LATER)},
+        **{column: getattr(result.tax, name) for column, name in TAX_COLUMNS.items() if result.tax},
         "trades": result.trade_count,
         "final_value": result.final_value,
         **{name: getattr(result.metrics, name) for name in PAPER_METRICS},

@@ -19,7 +19,7 @@ from indextrack.options.table import OPTIONS, PORTFOLIO, TRADING, names_in
 from indextrack.reports.sweep_folder import write_sweep
 from indextrack.strategies.decisions.formation import Solves
 from indextrack.studies.contenders import Optimizers
-from indextrack.studies.sweeps.cells import COLUMNS, Cell, Row, Workshop, failure, run_cells
+from indextrack.studies.sweeps.cells import COLUMNS, TAX_COLUMNS, Cell, Row, Workshop, failure, run_cells
 from indextrack.studies.sweeps.cluster import run_on_cluster
 from indextrack.studies.sweeps.planning import Point, grid_points, plan_cells
 from indextrack.studies.sweeps.store import CellStore
@@ -85,7 +85,8 @@ def run_sweep(
         warnings.append("The cells do not all cover the same dates: see the columns start and end.")
     headers = [OPTIONS[name].flag[2:] if name in COLUMNS else name for name in axes]
     coordinates = pd.DataFrame([list(point.coordinates.values()) for point in points], columns=headers)
-    table = coordinates.join(pd.DataFrame(outcomes, columns=COLUMNS).astype({"trades": "Int64"}))
+    columns = [*COLUMNS, *(TAX_COLUMNS if any("tax_paid" in row for row in outcomes) else ())]
+    table = coordinates.join(pd.DataFrame(outcomes, columns=columns).astype({"trades": "Int64"}))
     swept = Swept(table, headers, reused, tuple(dict.fromkeys(warnings)))
     if out is not None:
         fixed = _shared_settings(wanted.values(), markets) | points[0].settings.data_options()

@@ -103,3 +103,10 @@ def test_the_study_is_counted_at_an_age_that_half_the_starts_reach():
 def test_runs_on_other_dates_or_another_index_are_refused(other):
     with pytest.raises(SettingsError, match="differ in their dates or their index"):
         verdict(Comparison((make_result(), make_result(**other))))
+
+
+def test_the_universes_gain_stands_beside_the_tracking_difference():
+    said = " ".join(verdict(make_comparison(universe_gain=0.052)))
+    assert "gained 5.20% a year on INDEX, beside a tracking difference of" in said and "survivorship" in said
+    said = " ".join(verdict(make_comparison(universe_gain=-0.002)))
+    assert "lost 0.20% a year against INDEX" in said and "survivorship" not in said
