@@ -128,7 +128,7 @@ def check_timing(prices: pd.DataFrame, index: pd.Series, findings: Findings, *, 
     if len(shared) < 40 or not prices.shape[1]:
         return
     sample = prices.iloc[:, :: max(prices.shape[1] // 40, 1)].loc[shared]
-    market = sample.pct_change().clip(-0.3, 0.3).mean(axis=1)
+    market = sample.pct_change(fill_method=None).clip(-0.3, 0.3).mean(axis=1)
     moves = index[shared].pct_change().clip(-0.3, 0.3)
     if not (market.std() > 1e-6 and moves.std() > 1e-6 and market.count() >= 39):
         return

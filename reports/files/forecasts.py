@@ -21,7 +21,7 @@ class Outcome:
 
 def outcomes(result: Result) -> dict[date, Outcome]:
     """By the date of the decision, for those that have a forecast."""
-    lag, dates, found = result.settings.get("lag", 0), result.values.index, {}
+    lag, dates, found = result.settings.get("lag", 0), result.values.index.tz_localize(None), {}
 
     def bar_of_trade(day: date) -> int:
         first = dates.searchsorted(pd.Timestamp(day))

@@ -47,12 +47,12 @@ def test_the_summary_keeps_its_keys():
     document = summary(make_result())
     assert " ".join(document) == (
         "format_version label index start end bars_per_year years tracking_error tracking_difference "
-        "worst_gap starting_value final_value total_return index_return annual_return index_annual_return "
-        "costs turnover annual_turnover trades correlation mad rmse std beta in_sample out_of_sample "
-        "final_holdings decisions settings warnings versions source data_hash"
+        "universe_gain worst_gap starting_value final_value total_return index_return annual_return "
+        "index_annual_return costs turnover annual_turnover trades idle_cash tax correlation mad rmse std "
+        "beta in_sample out_of_sample final_holdings decisions settings warnings versions source data_hash"
     )
     assert " ".join(document["decisions"][0]) == (
-        "date reason weights objective status bound psi psi_proved in_sample"
+        "date reason weights objective status bound psi psi_proved in_sample forecast outcome"
     )
 
 
