@@ -10,6 +10,7 @@ from indextrack.feeds.checks.suspect_prices import check_calendar, check_prices,
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.index.choice import choose_index, no_index_error, unbuyable
 from indextrack.feeds.index.dividends import pair_with_index, without_dividends
+from indextrack.feeds.parsing.size_limits import within_memory
 from indextrack.feeds.parsing.vocabulary import CLOSING_FIELDS, Field, field_of, normal_heading
 from indextrack.feeds.prices.periods import Track, frequency_of, redate, resample, target_frequency
 from indextrack.feeds.prices.quotes import Dividends, Quotes
@@ -24,6 +25,9 @@ _SIGNS = {
     "US$": "USD",
     "€": "EUR",
     "£": "GBP",
+    # London quotes its stocks in pence and its indexes in pounds, which leaves returns as they are.
+    "GBp": "GBP",
+    "GBX": "GBP",
     "¥": "JPY CNY",
     "円": "JPY",
     "₹": "INR",
@@ -63,6 +67,7 @@ class Dataset:
         return self.source.aliases
 
 
+@within_memory()
 def read_dataset(
     location: Location,
     wanted: Location | None,
@@ -71,7 +76,9 @@ def read_dataset(
     *,
     needs_index: bool,
 ) -> Dataset:
-    source = read_source(location, options, findings)
+    name = wanted if isinstance(wanted, str) else None
+    source = read_source(location, replace(options, index_name=name), findings)
+    wanted = source.aliases.get(name, name) if name else wanted
     index = choose_index(source, wanted, options, findings)
     if index is None and needs_index:
         raise no_index_error(source)

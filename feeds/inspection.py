@@ -2,25 +2,32 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from indextrack.core.display import Card, Displayed
 from indextrack.core.errors import DataError
 from indextrack.core.files import write_csv
 from indextrack.core.markets.frequency import frequency_name
 from indextrack.core.text import listing
+from indextrack.core.validation import naming_unknown_keywords
+from indextrack.feeds.assembly import Provenance, history_of
 from indextrack.feeds.checks.coverage import check_coverage, coverage_of
+from indextrack.feeds.checks.market_checks import check_assets, check_universe
 from indextrack.feeds.dataset import Dataset, read_dataset
 from indextrack.feeds.findings import Findings
+from indextrack.feeds.parsing.size_limits import within_memory
 from indextrack.feeds.prices.periods import frequency_of
 from indextrack.feeds.read_options import Day, ReadOptions
 from indextrack.feeds.sources.resolve import Location
 
 
-class Inspection:
+class Inspection(Displayed):
     """The result of `inspect`.
 
     Attributes:
@@ -61,16 +68,31 @@ class Inspection:
                 }
                 for finding in self._findings
             ],
+            "vendor": _distinct(table.vendor for table in data.tables),
+            "account": [
+                {"treatment": e.treatment, "part": e.part, "meaning": e.meaning, "names": list(e.names)}
+                for e in data.source.account
+            ],
         }
 
     def lines(self) -> list[str]:
-        """A short summary in plain text."""
+        """A short summary in plain text, the account of the source's parts, and the findings."""
+        facts, account, findings = self._summary()
+        summary = [f"{label + ':':14}{fact}" for label, fact in facts]
+        parts = [f"  {label:18}{fact}" for label, fact in account]
+        return [*summary, *(["Account:", *parts] if parts else []), *findings]
+
+    def _card(self) -> Card:
+        ((_, source), *facts), account, findings = self._summary()
+        return Card(f"Inspection of {source}", [*facts, *account], notes=findings)
+
+    def _summary(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
         about = self.to_dict()
         dates = about["dates"]
         assets = {name: quoted for name, quoted in about["coverage"].items() if name != about["index"]}
         facts = {
             "Source": about["source"],
-            "Layout": ", ".join(filter(None, (about["layout"], about["encoding"]))),
+            "Layout": ", ".join(filter(None, (about["vendor"], about["layout"], about["encoding"]))),
             "Dates": f"{dates['count']:,} {about['frequency']}, {dates['first']} to {dates['last']}",
             "Price column": about["price_column"],
             "Index": about["index"] or "none chosen: give --index",
@@ -79,8 +101,14 @@ class Inspection:
             "Early ends": _counted([f"{n} {c['last']}" for n, c in assets.items() if c["early_end"]], 3),
         }
         findings = [f"{item['severity'].capitalize()}: {item['message']}" for item in about["findings"]]
-        summary = [f"{label + ':':14}{fact}" for label, fact in facts.items() if fact]
-        return [*summary, *(findings or ["Nothing looks wrong."])]
+        account = [
+            (
+                f"{entry['treatment'].capitalize()} {entry['part']}",
+                f"{entry['meaning'][0].lower()}{entry['meaning'][1:]}: {_shortened(entry['names'])}",
+            )
+            for entry in about["account"]
+        ]
+        return [item for item in facts.items() if item[1]], account, findings or ["Nothing looks wrong."]
 
     def export(self, path: str | os.PathLike[str]) -> Path:
         """Write `prices` as a wide CSV file, with every digit."""
@@ -92,6 +120,7 @@ class Inspection:
             raise DataError(f"{path} cannot be written ({error}). Choose another file.") from None
 
 
+@naming_unknown_keywords
 def inspect(
     source: Location,
     *,
@@ -126,14 +155,30 @@ def inspect(
     )
     findings = Findings()
     data = read_dataset(source, index, options, findings, needs_index=False)
-    prices = data.prices
-    if data.index is not None:
-        unused = prices.index.difference(data.index.index)
-        headline = f"Dates with no value of {data.index.name}, which a backtest leaves out"
-        findings.add("left-out", headline, unused.strftime("%Y-%m-%d"))
-        prices = prices.drop(unused)
-    check_coverage(prices, findings)
-    return Inspection(data, findings)
+    with within_memory():
+        if data.index is None:
+            check_coverage(data.prices, findings)
+        else:
+            _check_with_index(data.prices, data.index, findings)
+        return Inspection(data, findings)
+
+
+def _check_with_index(prices: pd.DataFrame, index: pd.Series, findings: Findings) -> None:
+    unused = prices.index.difference(index.index)
+    headline = f"Dates with no value of {index.name}, which a backtest leaves out"
+    findings.add("left-out", headline, unused.strftime("%Y-%m-%d"))
+    prices = prices.drop(unused)
+    check_assets(prices, index, findings)
+    if prices.size and not any(finding.fatal for finding in findings):
+        # Irregular dates make no history, and have been reported.
+        with suppress(DataError):
+            history = history_of({"prices": prices, "index": index[prices.index]}, Provenance())
+            check_universe(history, str(index.name), findings)
+
+
+def _shortened(names: list[str]) -> str:
+    """As many as fit on a line."""
+    return listing(names, max(sum(end <= 70 for end in accumulate(len(name) + 2 for name in names)), 1))
 
 
 def _distinct(values: Iterable[str | None]) -> str | None:

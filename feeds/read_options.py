@@ -39,6 +39,8 @@ class ReadOptions:
     session: Any = None
     hints_only: bool = False
     refresh: bool = False
+    # --index where it is text: a column of that name is a series, even one called Close.
+    index_name: str | None = None
 
     @classmethod
     def checked(cls, *, start: Day = None, end: Day = None, **options: Any) -> "ReadOptions":

@@ -1,7 +1,7 @@
 """The rows under a heading, read block by block so that memory follows the numbers and not the text."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, islice
@@ -11,13 +11,14 @@ import pandas as pd
 
 from indextrack.core.arrays import Floats, Ints
 from indextrack.core.errors import DataError
-from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing import size_limits
+from indextrack.feeds.parsing.account import Account
 from indextrack.feeds.parsing.dates import Stamps, looks_like_date, parse_stamps
 from indextrack.feeds.parsing.grid import Block, Cell, Grid, Row, cell_text
 from indextrack.feeds.parsing.heading import Heading
 from indextrack.feeds.parsing.numbers import NumberReader, decimal_mark, is_missing, looks_like_number
-from indextrack.feeds.parsing.vocabulary import clean_name, is_date_heading
+from indextrack.feeds.parsing.vendors import Vendor
+from indextrack.feeds.parsing.vocabulary import clean_name, date_rank
 from indextrack.feeds.read_options import ReadOptions
 
 _BLOCK_CELLS = 50_000
@@ -54,7 +55,8 @@ class Labels:
 class Body:
     """Row n is dated `stamps[stamp_codes[n]]` and holds `values[n]`, a value for each column asked for.
 
-    `wordy` lists the positions in `values` of the columns that hold words and no number.
+    `wordy` lists the positions in `values` of the columns that hold words and no number. `restarts` says
+    that the heading comes again under a title, as it does on a new page or over another table.
     """
 
     stamps: Stamps
@@ -63,27 +65,31 @@ class Body:
     values: Floats
     wordy: list[int]
     reader: NumberReader
+    restarts: bool
 
 
 def read_body(
     grid: Grid,
     heading: Heading,
+    titles: Mapping[int, str],
     numbers: Sequence[int],
     labels: Sequence[int],
+    vendor: Vendor,
     options: ReadOptions,
-    findings: Findings,
+    account: Account,
 ) -> Body:
-    """Read the dates, the columns `numbers` as numbers and the columns `labels` as text."""
-    reader = NumberReader(_decimal(grid, heading, numbers, labels, options))
+    """Read the dates, the columns `numbers` as numbers and the columns `labels` as text. `titles` names
+    every column that has a name."""
+    reader = NumberReader(_decimal(grid, heading, numbers, labels, options), vendor.blanks)
     texts = {column: Labels() for column in (heading.date_column, *labels)}
     blocks, count = [], 0
     first_text: dict[int, tuple[int, Cell]] = {}
-    dated = _DatedRows(grid, heading, findings)
+    dated = _DatedRows(grid, heading, 1 + max(heading.date_column, *titles), account)
 
     def parsed() -> Iterator[Block]:
         start = heading.first_row
         if reader.decimal == "." and grid.plain:
-            for block in grid.plain(start, len(heading.names), numbers, list(texts)):
+            for block in grid.plain(start, heading.width, numbers, list(texts), vendor.blanks):
                 if block is None or not all(map(_is_date, set(block[2][heading.date_column]))):
                     break
                 yield block
@@ -104,6 +110,7 @@ def read_body(
             )
         count += values.size
         size_limits.check_limit(grid.name, count, 2 * size_limits.MAX_PRICES, "numbers")
+        size_limits.check_memory(grid.name, 2 * 8 * count)
         blocks.append(values)
     values = np.concatenate(blocks)
     for position, (row, cell) in first_text.items():
@@ -114,12 +121,14 @@ def read_body(
         ):
             hint = " If the decimal mark was misjudged, give --decimal." if looks_like_number(cell) else ""
             raise DataError(
-                f"{grid.place(row)}: {cell!r} under {heading.names[numbers[position]]} is not a number. "
+                f"{grid.place(row)}: {cell!r} under {titles[numbers[position]]} is not a number. "
                 f"Correct it, or leave the cell empty if there was no quote.{hint}"
             )
     dates = texts[heading.date_column]
-    stamps = parse_stamps(dates.texts, options, lambda n: grid.place(dates.first_rows[n]))
-    return Body(stamps, dates.codes, texts, values, list(first_text), reader)
+    stamps = parse_stamps(
+        dates.texts, options, lambda n: grid.place(dates.first_rows[n]), yymmdd=vendor.yymmdd
+    )
+    return Body(stamps, dates.codes, texts, values, list(first_text), reader, dated.restarts)
 
 
 @lru_cache(maxsize=2**15)
@@ -138,7 +147,7 @@ def _decimal(
         for row in islice(grid.rows(), heading.first_row, None):
             yield from (row[column] for column in columns if column < len(row))
 
-    others = sorted(set(range(len(heading.names))) - {heading.date_column, *numbers, *labels})
+    others = sorted(set(range(heading.width)) - {heading.date_column, *numbers, *labels})
     if grid.heading_rows and not any(isinstance(row[c], str) for row in heading.sample for c in numbers):
         return "."
     return decimal_mark(grid, cells(numbers), cells(others), options)
@@ -147,12 +156,11 @@ def _decimal(
 class _DatedRows:
     """Passes on the rows that hold data, all of one width, and accounts for every other row."""
 
-    def __init__(self, grid: Grid, heading: Heading, findings: Findings) -> None:
-        self._grid, self._heading, self._findings = grid, heading, findings
-        self._width = len(heading.names)
-        self._named_width = 1 + max(
-            c for c, name in enumerate(heading.names) if name or c == heading.date_column
-        )
+    def __init__(self, grid: Grid, heading: Heading, named_width: int, account: Account) -> None:
+        self._grid, self._heading, self._account = grid, heading, account
+        self._width, self._named_width = heading.width, named_width
+        self._headers = {_trimmed(row) for row in heading.rows.values()}
+        self._after_title = self.restarts = False
         self._undated: DataError | None = None
 
     def blocks(self, start: int) -> Iterator[tuple[Ints, np.ndarray]]:
@@ -177,21 +185,25 @@ class _DatedRows:
             if self._undated:
                 raise self._undated
             self._check_width(row, place)
+            self._after_title = False
             return True
         filled = [cell_text(other) for other in row if not is_missing(other)]
         if not filled or filled[0].startswith("```"):
             return False
-        if is_date_heading(cell):
-            if [clean_name(name) for name in row] != self._heading.names[: len(row)]:
-                raise DataError(f"{place} starts another table. Put each table in a file of its own.")
+        if _trimmed(row) in self._headers:
+            self.restarts |= self._after_title
+            self._account.harmless("rows", "the heading again", [place])
             return False
+        if date_rank(cell) is not None:
+            raise DataError(f"{place} starts another table. Put each table in a file of its own.")
         error = DataError(f"{place}: {cell_text(cell)!r} is not a date. Correct or remove the row.")
         if cell_text(cell)[:1].isdigit():
             raise error
         # Numbers with no date may be totals under the table, but not a part of it.
         if any(map(looks_like_number, filled)):
             self._undated = self._undated or error
-        self._findings.add("left-out", "Left out rows with no date", [f"{place} ({filled[0][:30]})"])
+        self._after_title = True
+        self._account.named("rows", "Left out rows with no date", [f"{place} ({filled[0][:30]})"])
         return False
 
     def _check_width(self, row: Row, place: str) -> None:
@@ -202,3 +214,7 @@ class _DatedRows:
         else:
             return
         raise DataError(f"{place} has {len(row)} cells under {self._named_width} column names. {cure}.")
+
+
+def _trimmed(row: Row) -> str:
+    return "\t".join(map(clean_name, row)).rstrip("\t")

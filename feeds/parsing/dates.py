@@ -15,19 +15,21 @@ from indextrack.core.errors import DataError
 from indextrack.feeds.read_options import ReadOptions
 
 _DAY = 86_400
+# The reading of six digits as a year and a month.
+_MONTH = "month"
 _MONTH_NAMES = (
-    "jan january januar janv janvier ene enero gen gennaio janeiro",
-    "feb february februar fevr fevrier fev febrero febbraio fevereiro",
-    "mar march marz mrz mars marzo marco mrt",
-    "apr april avr avril abr abril aprile",
-    "may mai mayo mag maggio maio mei",
-    "jun june juni juin junio giu giugno junho",
-    "jul july juli juil juillet julio lug luglio julho",
-    "aug august aout ago agosto",
-    "sep sept september septembre septiembre set settembre setembro",
-    "oct october okt oktober octobre octubre ott ottobre out outubro",
-    "nov november novembre noviembre novembro",
-    "dec december dez dezember decembre dic diciembre dicembre dezembro",
+    "jan january januar janv janvier ene enero gen gennaio janeiro januari sty oca янв",
+    "feb february februar fevr fevrier fev febrero febbraio fevereiro februari lut sub фев февр",
+    "mar march marz mrz mars marzo marco mrt marts maart мар",
+    "apr april avr avril abr abril aprile kwi nis апр",
+    "may mai mayo mag maggio maio mei maj маи мая",
+    "jun june juni juin junio giu giugno junho cze haz июн",
+    "jul july juli juil juillet julio lug luglio julho lip tem июл",
+    "aug august aout ago agosto augusti augustus sie agu авг",
+    "sep sept september septembre septiembre set settembre setembro wrz eyl сен сент",
+    "oct october okt oktober octobre octubre ott ottobre out outubro paz eki окт",
+    "nov november novembre noviembre novembro lis kas ноя нояб",
+    "dec december dez dezember decembre dic diciembre dicembre dezembro des desember gru ara дек",
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
@@ -35,7 +37,7 @@ _TIME = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?"
     r"(z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?|[a-z]{2,4})?$"
 )
-_PART = r"(\d{1,4}|[a-z]{3,10})"
+_PART = r"(\d{1,4}|[a-zа-я]{3,10})"
 _THREE_PARTS = re.compile(rf"{_PART}(?:st|nd|rd|th)?[-/., ]+{_PART}(?:st|nd|rd|th)?[-/., ]+(\d{{1,4}})\.?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)|(\d\d?)([a-z]{3})(\d{4}|\d\d)")
 _MONTH_ONLY = re.compile(r"((?:19|20)\d\d)[-/m](\d\d?)|([a-z]{3,10}|\d\d?(?=[-/]))[-/. ]+((?:19|20)\d\d)")
@@ -63,15 +65,21 @@ def looks_like_date(text: str, *, numeric: bool = False) -> bool:
     return spelling is not None and bool(spelling.readings)
 
 
-def parse_stamps(texts: Sequence[str], options: ReadOptions, place: Callable[[int], str]) -> Stamps:
-    """Read every one of `texts`; `place` says where one stands, for the error."""
+def parse_stamps(
+    texts: Sequence[str], options: ReadOptions, place: Callable[[int], str], *, yymmdd: bool = False
+) -> Stamps:
+    """Read every one of `texts`; `place` says where one stands, for the error. `yymmdd` is for a source
+    whose six digits are always a day, in that order unless the dates or the options show another."""
     spellings = []
     for position, text in enumerate(texts):
         spelling = _spelling(text, numeric=True)
         if spelling is None or not spelling.readings:
             raise DataError(f"{place(position)}: {text!r} is not a date. Write it as YYYY-MM-DD.")
         spellings.append(spelling)
-    order = _order(texts, spellings, options, place)
+    if not yymmdd and _are_months(spellings):
+        order = _MONTH
+    else:
+        order = _order(texts, spellings, options, place, yymmdd)
     days = [(s.readings.get("") or s.readings[order]).toordinal() for s in spellings]
     return Stamps(
         np.datetime64("0000-12-31") + np.array(days, dtype="timedelta64[D]"),
@@ -92,8 +100,38 @@ def local_days(stamps: Stamps) -> Days:
     return days
 
 
+def _are_months(spellings: list[_Spelling]) -> bool:
+    """201003 is March 2010, unless the months have holes just where October 2020 has its weekends."""
+    doubtful = [spelling.readings for spelling in spellings if "" not in spelling.readings]
+    if not all(_MONTH in readings for readings in doubtful):
+        return False
+    if not all("ymd" in readings for readings in doubtful):
+        return True
+    steps = set(np.diff(sorted({_month_number(readings[_MONTH]) for readings in doubtful})))
+    return steps != {1, 3} or not _trading_days({readings["ymd"] for readings in doubtful})
+
+
+def _month_number(day: date) -> int:
+    return 12 * day.year + day.month
+
+
+def _trading_days(days: set[date]) -> bool:
+    return max(map(date.weekday, days)) < 5 and (max(days) - min(days)).days < 3 * len(days)
+
+
+def _firsts_of_months(days: set[date]) -> bool:
+    """The other way round they are the first twelve days of January, year after year."""
+    steps = set(np.diff(sorted(map(_month_number, days))))
+    long = len(days) >= 12 or min(days).year < max(days).year
+    return long and steps in ({1}, {3}) and all(day.day == 1 for day in days)
+
+
 def _order(
-    texts: Sequence[str], spellings: list[_Spelling], options: ReadOptions, place: Callable[[int], str]
+    texts: Sequence[str],
+    spellings: list[_Spelling],
+    options: ReadOptions,
+    place: Callable[[int], str],
+    yymmdd: bool,
 ) -> str:
     doubtful = {n: spelling.readings for n, spelling in enumerate(spellings) if "" not in spelling.readings}
     told = options.date_order
@@ -113,9 +151,15 @@ def _order(
     # A wrong order scatters dates over the week: twenty that all miss the weekend are no accident.
     calendars = {order: {doubtful[n][order] for n in differing} for order in orders}
     on_weekdays = [o for o, days in calendars.items() if len(days) >= 20 and max(map(date.weekday, days)) < 5]
-    if len(on_weekdays) == 1:
-        return on_weekdays[0]
+    whole = {order: {readings[order] for readings in doubtful.values()} for order in orders}
+    likely = on_weekdays if len(on_weekdays) == 1 else [o for o in orders if _firsts_of_months(whole[o])]
     first = differing[0]
+    if not likely and texts[first].isdigit():
+        # Six digits in a wrong order step by years.
+        likely = [order for order in orders if len(whole[order]) > 2 and _trading_days(whole[order])]
+        likely = likely or [order for order in orders if yymmdd and order == "ymd"]
+    if len(likely) == 1:
+        return likely[0]
     choices = " or ".join(f"--date-order {order} ({doubtful[first][order]})" for order in orders)
     raise DataError(f"{place(first)}: the date {texts[first]!r} is ambiguous. Give {choices}.")
 
@@ -176,12 +220,14 @@ def _date(year: str, month: str, day: str) -> date | None:
 
 
 def _from_number(text: str) -> _Spelling | None:
-    if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", text):
-        return _Spelling(_readings(f"{text[:4]}-{text[4:]}") or {})
+    if re.fullmatch(r"\d{6}", text):
+        month = _readings(f"{text[:4]}-{text[4:]}")
+        days = _readings(f"{text[:2]}-{text[2:4]}-{text[4:]}") or {}
+        return _Spelling(days | ({_MONTH: month[""]} if month else {}))
     if re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", text):
-        days, seconds = divmod(round(float(text.replace(",", ".")) * _DAY), _DAY)
-        return _Spelling({"": date(1899, 12, 30) + timedelta(days)}, seconds)
+        serial, seconds = divmod(round(float(text.replace(",", ".")) * _DAY), _DAY)
+        return _Spelling({"": date(1899, 12, 30) + timedelta(serial)}, seconds)
     if unix := re.fullmatch(r"([3-9]\d{8}|1\d{9})(?:\d{3}){0,3}(?:\.0+)?", text):
-        days, seconds = divmod(int(unix[1]), _DAY)
-        return _Spelling({"": date(1970, 1, 1) + timedelta(days)}, seconds, utc=True)
+        serial, seconds = divmod(int(unix[1]), _DAY)
+        return _Spelling({"": date(1970, 1, 1) + timedelta(serial)}, seconds, utc=True)
     return None

@@ -36,7 +36,7 @@ def open_grid(path: str | Path, options: ReadOptions, findings: Findings) -> Gri
         magic = stream.read(4)
         workbook = magic == b"\xd0\xcf\x11\xe0" or (magic == b"PK\x03\x04" and _is_workbook(stream))
     if workbook:
-        return workbook_grid(file, options)
+        return workbook_grid(file, options, findings)
     if magic == b"PAR1":
         return _parquet_grid(file)
     return _text_grid(file, detect_encoding(file, options, findings))
@@ -62,6 +62,7 @@ def _parquet_grid(path: Path) -> Grid:
             )
             size = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
             size_limits.check_limit(path.name, size, size_limits.MAX_BYTES, "bytes")
+            size_limits.check_memory(path.name, 24 * about.num_rows * about.num_columns)
             return frame_grid(file.read().to_pandas(), path.name)
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         raise DataError(f"{path.name} is a damaged Parquet file ({error}). Export it again.") from None

@@ -17,24 +17,30 @@ Cell = str | float
 Row = list[Any]
 # Row numbers, the values of the columns of numbers, and the cells of each column of labels.
 Block = tuple[Ints, Floats, dict[int, np.ndarray]]
+Plain = Callable[[int, int, Sequence[int], Sequence[int], Sequence[str]], Iterator[Block | None]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
     """`rows()` starts afresh at each call and yields empty rows too, so that rows can be counted.
 
-    `plain(start, width, numbers, labels)` is a quicker way to some columns from row `start` on. It yields
-    None where it gives up, and the rest must then come from `rows()`.
+    `plain(start, width, numbers, labels, blanks)` is a quicker way to some columns from row `start` on, where
+    `blanks` stand for no number. It yields None where it gives up, and the rest must come from `rows()`.
 
-    `heading_rows` is set where the source knows how many rows name the columns.
+    `heading_rows` is set where the source knows how many rows name the columns. `skipped` rows of the
+    source come before this grid's first, and `turned` says that its rows are the source's columns.
+    `other_sheets` are those of the same workbook.
     """
 
     name: str
     rows: Callable[[], Generator[Row]]
-    plain: Callable[[int, int, Sequence[int], Sequence[int]], Iterator[Block | None]] | None = None
+    plain: Plain | None = None
     encoding: str | None = None
     separator: str | None = None
     heading_rows: int | None = None
+    skipped: int = 0
+    turned: bool = False
+    other_sheets: tuple[str, ...] = ()
 
     def head(self, count: int) -> list[Row]:
         with closing(self.rows()) as rows:
@@ -42,7 +48,8 @@ class Grid:
 
     def place(self, row: int) -> str:
         """Name a row, counted from 0, as a spreadsheet numbers it."""
-        return f"{self.name}, row {row + 1 - (self.heading_rows or 0)}"
+        number = row + 1 + self.skipped - (self.heading_rows or 0)
+        return f"{self.name}, {'column' if self.turned else 'row'} {number}"
 
 
 def as_cell(value: object) -> Cell:
@@ -89,7 +96,9 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
                 cells[:, len(labels) + position] = _cells(block.iloc[:, position])
             yield from cells.tolist()
 
-    def plain(start: int, width: int, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Block | None]:
+    def plain(
+        start: int, width: int, numbers: Sequence[int], texts: Sequence[int], _: Sequence[str]
+    ) -> Iterator[Block | None]:
         positions, first = np.array(numbers) - len(labels), start - len(heading)
         if (positions < 0).any() or not numeric[positions].all():
             yield None

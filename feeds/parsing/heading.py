@@ -1,4 +1,4 @@
-"""Where a dated table starts, and what its columns are called."""
+"""Where a dated table starts, and which rows stand above it."""
 
 import re
 from collections import Counter
@@ -8,16 +8,10 @@ from indextrack.core.errors import DataError
 from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.content import NotATableError
 from indextrack.feeds.parsing.dates import looks_like_date
-from indextrack.feeds.parsing.grid import Grid, Row, cell_text
-from indextrack.feeds.parsing.numbers import is_missing, looks_like_number
-from indextrack.feeds.parsing.vocabulary import (
-    ASSET_HEADINGS,
-    DATE_HEADINGS,
-    clean_name,
-    field_of,
-    is_date_heading,
-    normal_heading,
-)
+from indextrack.feeds.parsing.grid import Cell, Grid, Row, cell_text
+from indextrack.feeds.parsing.numbers import is_missing
+from indextrack.feeds.parsing.vendors import Vendor
+from indextrack.feeds.parsing.vocabulary import DATE_HEADINGS, Field, clean_name, date_rank
 
 _SAMPLE_ROWS = 80
 # A date column is looked for this far in from either edge.
@@ -26,156 +20,98 @@ _EDGE = 12
 
 @dataclass(frozen=True)
 class Heading:
-    """`names` has one entry for each column, '' where there is none.
+    """`rows` are those above the data that may describe its columns, by number and all of one width.
+    `titles` are the others. Row `named_at` names the date column, if any does. `sample` is the first rows
+    of data, which begin at row `first_row`."""
 
-    Under a heading of two levels, such as yfinance writes, `names` are the assets and `fields` say
-    what each column holds. `sample` is the first rows of data, which begin at row `first_row`.
-    """
-
-    names: list[str]
-    fields: list[str] | None
+    rows: dict[int, list[str]]
+    titles: dict[int, str]
+    named_at: int | None
     date_column: int
     first_row: int
     sample: list[Row]
 
+    @property
+    def width(self) -> int:
+        return len(next(iter(self.rows.values())))
 
-def find_heading(grid: Grid) -> Heading:
-    size_limits.check_limit(
-        grid.name, max(map(len, grid.head(3)), default=0), size_limits.MAX_COLUMNS, "columns"
-    )
-    rows = grid.head(_SAMPLE_ROWS)
-    column, named_at, first = _first_date(grid, rows)
-    above = {n: [clean_name(cell) for cell in row] for n, row in enumerate(rows[:first])}
-    above = {n: row for n, row in above.items() if _filled(row, column)}
-    above = {n: row for n, row in above.items() if n == named_at or not row[0].startswith("# ")}
-    if not above:
+    def cells(self, column: int) -> list[str]:
+        """Those of the sample that are not empty."""
+        cells = (row[column] for row in self.sample if column < len(row))
+        return [cell_text(cell) for cell in cells if not is_missing(cell)]
+
+
+def top_rows(grid: Grid) -> list[Row]:
+    widest = max(map(len, grid.head(3)), default=0)
+    size_limits.check_limit(grid.name, widest, size_limits.MAX_COLUMNS, "columns")
+    return grid.head(_SAMPLE_ROWS)
+
+
+def find_heading(grid: Grid, top: list[Row], vendor: Vendor) -> Heading:
+    column, named_at, first = _first_date(grid, top, vendor)
+    above = {n: [clean_name(cell) for cell in row] for n, row in enumerate(top[:first])}
+    rows = {n: row for n, row in above.items() if any(row[:column]) or any(row[column + 1 :])}
+    rows = {n: row for n, row in rows.items() if n == named_at or not row[0].startswith("# ")}
+    if not rows:
         raise DataError(f"{grid.name} has no row of column names. Add one, such as Date,Close.")
-    sample = [row for row in rows[first:] if len(row) > column and _is_date(row, column)]
-    width = max(map(len, above.values()))
+    titles = {n: next(filter(None, row)) for n, row in above.items() if n not in rows and any(row)}
+    sample = [row for row in top[first:] if is_date(row, column)]
+    width = max(map(len, rows.values()))
     # R writes no name over its row labels.
     if named_at is None and column == 0 and all(len(row) == width + 1 and row[-1] != "" for row in sample):
-        above, width = {n: ["", *row] for n, row in above.items()}, width + 1
+        rows, width = {n: ["", *row] for n, row in rows.items()}, width + 1
     width = max(width, column + 1)
-    above = {n: row + [""] * (width - len(row)) for n, row in above.items()}
-
-    if levels := _two_levels(list(above.values()), column):
-        names, fields = levels
-        last = max(n for n, row in above.items() if n == named_at or not _numbers_in(row) or row == names)
-    else:
-        last = named_at if named_at in above and not grid.heading_rows else _likeliest(above, column)
-        names, fields = above[last], None
-    for n, row in above.items():
-        if n > last and n >= (grid.heading_rows or 0) and _numbers_in(row):
-            raise DataError(f"{grid.place(n)}: {row[column]!r} is not a date. Correct or remove the row.")
-    return Heading(names, fields, column, first, sample)
+    rows = {n: row + [""] * (width - len(row)) for n, row in rows.items()}
+    return Heading(rows, titles, named_at, column, first, sample)
 
 
-def _likeliest(rows: dict[int, list[str]], date_column: int) -> int:
-    """The last of the rows with most different names, which passes over titles, units and mistyped data."""
-
-    def merit(n: int) -> tuple[bool, int, bool, int]:
-        names = {cell for column, cell in enumerate(rows[n]) if cell and column != date_column}
-        return not rows[n][date_column][:1].isdigit(), len(names), not _numbers_in(rows[n]), n
-
-    return max(rows, key=merit)
-
-
-def _numbers_in(row: Row) -> bool:
-    return any(map(looks_like_number, row))
-
-
-def _filled(row: Row, date_column: int) -> int:
-    return sum(bool(cell) for column, cell in enumerate(row) if column != date_column)
-
-
-def _is_date(row: Row, column: int, numeric: bool = True) -> bool:
+def is_date(row: Row, column: int, numeric: bool = True) -> bool:
     return len(row) > column and looks_like_date(cell_text(row[column]), numeric=numeric)
+
+
+def has_date(row: Row) -> bool:
+    return any(is_date(row, column, numeric=False) for column in _edges(row))
 
 
 def _edges(row: Row) -> list[int]:
     return [*range(len(row))[:_EDGE], *range(len(row))[_EDGE:][-_EDGE:]]
 
 
-def _first_date(grid: Grid, rows: list[Row]) -> tuple[int, int | None, int]:
+def _first_date(grid: Grid, rows: list[Row], vendor: Vendor) -> tuple[int, int | None, int]:
     """The date column, the row that names it if any does, and the first row of data."""
     named = [
         (rank, n, column)
         for n, row in enumerate(rows[: grid.heading_rows or 40])
-        if not any(_is_date(row, column, numeric=False) for column in _edges(row))
+        if not has_date(row)
         for column in (range(len(row)) if n < 3 else _edges(row))
-        if is_date_heading(row[column])
-        for rank in [DATE_HEADINGS.index(normal_heading(re.sub(r" ?\(.*\)$", "", row[column])))]
+        if isinstance(cell := row[column], str)
+        if (rank := 0 if vendor.own_field(cell.strip()) is Field.DATE else date_rank(cell)) is not None
     ]
     for rank, named_at, column in sorted(named):
         # DAY and DT are tickers too, whose prices must not pass for serial numbers.
         numeric = DATE_HEADINGS[rank] not in ("day", "dt", "data") or column == 0
         below = range(max(named_at + 1, grid.heading_rows or 0), len(rows))
-        if (first := next((n for n in below if _is_date(rows[n], column, numeric)), None)) is not None:
+        if (first := next((n for n in below if is_date(rows[n], column, numeric)), None)) is not None:
             return column, named_at, first
     dated = [
         (column, n)
         for n, row in enumerate(rows)
         if n >= (grid.heading_rows or 0) and len(row) > 1
         for column in _edges(row)
-        if _is_date(row, column, numeric=False)
+        if is_date(row, column, numeric=False)
     ]
+    dated = dated or [(0, n) for n, row in enumerate(rows) if len(row) > 1 and _is_month(row[0])]
     counts = Counter(column for column, _ in sorted(dated))
     if counts and (len(rows) < 4 or max(counts.values()) > 1):
         column = counts.most_common(1)[0][0]
         return column, None, min(n for c, n in dated if c == column)
-    raise _no_dates(grid, rows, [(n, column) for _, n, column in sorted(named)])
-
-
-def _no_dates(grid: Grid, rows: list[Row], named: list[tuple[int, int]]) -> DataError:
-    if any(sum(_is_date(row, column, False) for column in _edges(row)) > 2 for row in rows[:5]):
-        return DataError(f"{grid.name} has its dates across the top. Transpose it: one row for each date.")
-    for named_at, column in named[:1]:
+    for _, named_at, column in sorted(named)[:1]:
         for n, row in enumerate(rows[named_at + 1 :], named_at + 1):
             if len(row) > column and not is_missing(row[column]):
-                return DataError(f"{grid.place(n)}: {row[column]!r} is not a date. Write it as YYYY-MM-DD.")
-        return DataError(f"{grid.name} has column names but no dated rows. Export or download it again.")
-    return NotATableError(f"{grid.name} has no column of dates. Give a table with one, headed Date.")
+                raise DataError(f"{grid.place(n)}: {row[column]!r} is not a date. Write it as YYYY-MM-DD.")
+        raise DataError(f"{grid.name} has column names but no dated rows. Export or download it again.")
+    raise NotATableError(f"{grid.name} has no column of dates. Give a table with one, headed Date.")
 
 
-def _two_levels(rows: list[list[str]], date_column: int) -> tuple[list[str], list[str]] | None:
-    """A row of fields beside a row of assets, either way up. A merged cell spans the blanks after it."""
-
-    def spread(row: list[str]) -> list[str]:
-        result, latest = [], ""
-        for column, cell in enumerate(row):
-            latest = "" if column == date_column else cell or latest
-            result.append(latest)
-        return result
-
-    def known_share(row: list[str]) -> float:
-        cells = [cell for cell in spread(row) if cell]
-        return sum(field_of(cell) is not None for cell in cells) / len(cells)
-
-    if len(rows) < 2:
-        return None
-    at = max(range(len(rows)), key=lambda n: (known_share(rows[n]), len(set(rows[n]))))
-    fields = rows[at]
-    if known_share(fields) <= 0.5 or any(normal_heading(cell) in ASSET_HEADINGS for cell in fields[1:]):
-        return None
-    for names in (rows[n] for n in (at + 1, at - 1, at - 2) if 0 <= n < len(rows)):
-        labelled = normal_heading(names[date_column]).rstrip("s") in ASSET_HEADINGS
-        used = [c for c in range(len(names)) if c != date_column and (names[c] or fields[c])]
-        if not labelled and all(_is_remark(names[c]) for c in used):
-            continue
-        assets, kinds = spread(names), spread(fields)
-        repeated = len({kinds[c] for c in used}) < len(used)
-        one_asset = len({names[c] for c in used}) == 1 and (len(used) > 1 or not is_date_heading(fields[0]))
-        if labelled or repeated or one_asset:
-            return [assets[c] if c in used else "" for c in range(len(names))], kinds
-    return None
-
-
-def _is_remark(cell: str) -> bool:
-    """A blank, a unit such as USD, or a field spelt out, where a ticker was looked for."""
-    if cell.isalpha() and cell.isupper() and not (len(cell) == 3 and looks_like_number(f"1 {cell}")):
-        return False
-    return (
-        is_missing(cell)
-        or field_of(cell) is not None
-        or (not cell[0].isdigit() and looks_like_number(f"1 {cell}"))
-    )
+def _is_month(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell_text(cell)))

@@ -14,7 +14,7 @@ from indextrack.feeds.read_options import ReadOptions
 
 _MISSING = frozenset(
     {"", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n/d", "<na>", "nat"}
-    | {"#n/a", "#n/a n/a", "#na", "#nv", "\\n", "$-", "$ -"}
+    | {"#n/a", "#n/a n/a", "#n/a field not applicable", "#na", "#nv", "\\n", "$-", "$ -"}
 )
 _CODES = "USD|EUR|GBP|GBp|GBX|JPY|CNY|RMB|HKD|CHF|CAD|AUD|NZD|SGD|SEK|NOK|DKK|PLN|INR|KRW|BRL|MXN|ZAR|TWD"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪฿円元]|zł|kr\.?|Fr\.?|Rs\.?|{_CODES})"
@@ -33,6 +33,10 @@ _POWERS = {"%": -2, "k": 3, "m": 6, "mn": 6, "b": 9, "bn": 9, "t": 12}
 
 def is_missing(cell: Cell) -> bool:
     return cell_text(cell).lower() in _MISSING
+
+
+def is_currency(text: str) -> bool:
+    return bool(re.fullmatch(_CURRENCY, text))
 
 
 def looks_like_number(cell: Cell) -> bool:
@@ -87,10 +91,14 @@ def _first_evidence(cells: Iterable[Cell]) -> tuple[str | None, str]:
 
 
 class NumberReader:
-    """Reads cells with one decimal mark, and remembers the currencies and percent signs that it met."""
+    """Reads cells with one decimal mark, and remembers the currencies and percent signs that it met.
 
-    def __init__(self, decimal: str) -> None:
+    `blanks` are a vendor's own words for no number.
+    """
+
+    def __init__(self, decimal: str, blanks: Iterable[str] = ()) -> None:
         self.decimal = decimal
+        self._blanks = {"", "NA", "#N/A N/A", *blanks}
         self.currencies: set[str] = set()
         self.saw_percent = False
 
@@ -100,7 +108,7 @@ class NumberReader:
             return cell
         number = _match(cell)
         if number is None:
-            return np.nan if is_missing(cell) else None
+            return np.nan if is_missing(cell) or cell_text(cell) in self._blanks else None
         digits = _DIGITS[self.decimal].fullmatch(number["digits"])
         if digits is None:
             return None
@@ -136,5 +144,6 @@ class NumberReader:
                 if "." in joined:
                     return None
                 flat = joined.replace(",", ".").split("\n")
-            return np.array([np.nan if cell == "" else float(cell) for cell in flat]).reshape(cells.shape)
+            blanks = self._blanks
+            return np.array([np.nan if c in blanks else float(c) for c in flat]).reshape(cells.shape)
         return None

@@ -12,9 +12,9 @@ from indextrack.core.arrays import Floats
 from indextrack.feeds.parsing.grid import Block
 
 _BLOCK_CELLS = 500_000
-_EMPTY = ["", "nan", "NaN", "NA", "N/A", "#N/A", "null"]
+_EMPTY = ["", "nan", "NaN", "NA", "N/A", "#N/A", "#N/A N/A", "null"]
 # Before pandas 3.1, the default parser can be out in the last digit.
-_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0.") else {}
+_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
 
 _Parsed = tuple[Floats, dict[int, np.ndarray]] | None
 
@@ -26,10 +26,11 @@ def plain_blocks(
     width: int,
     numbers: Sequence[int],
     labels: Sequence[int],
+    blanks: Sequence[str],
 ) -> Iterator[Block | None]:
     """`Grid.plain` for text. It gives up at a quotation mark, a line of another width, or anything but a
     bare number among `numbers`."""
-    lines = source()
+    lines, empty = source(), [*_EMPTY, *blanks]
     wide = list(labels) == [0] and list(numbers) == list(range(1, width))
     # pandas pays for every column of every block, so a block of many columns needs many rows.
     size = max(_BLOCK_CELLS // max(width, 10), 1 if wide else min(len(numbers), 500))
@@ -44,7 +45,11 @@ def plain_blocks(
         if others or any('"' in line or "\0" in line for line in kept):
             yield None
         elif kept:
-            parsed = _as_one_column(kept, separator) if wide else _by_column(kept, separator, numbers, labels)
+            parsed = (
+                _as_one_column(kept, separator, empty)
+                if wide
+                else _by_column(kept, separator, numbers, labels, empty)
+            )
             if parsed is None or parsed[0].size != len(kept) * len(numbers):
                 yield None
             else:
@@ -57,22 +62,24 @@ def _read(text: str, **options: Any) -> pd.DataFrame:
     return pd.read_csv(source, header=None, keep_default_na=False, low_memory=False, **_EXACT, **options)
 
 
-def _as_one_column(lines: list[str], separator: str) -> _Parsed:
+def _as_one_column(lines: list[str], separator: str, empty: list[str]) -> _Parsed:
     """A date and then numbers. As one long column, their cost does not depend on the table's width."""
     dates, rests = zip(*(line.rstrip("\r\n").split(separator, 1) for line in lines), strict=True)
     # The first line is a number because pandas cannot start on an empty one.
     text = "\n".join(("0.0", *rests, "")).replace(separator, "\n")
-    values = _read(text, sep=separator, na_values=_EMPTY, skip_blank_lines=False)[0]
+    values = _read(text, sep=separator, na_values=empty, skip_blank_lines=False)[0]
     return (values.to_numpy()[1:], {0: np.array(dates, dtype=object)}) if values.dtype.kind == "f" else None
 
 
-def _by_column(lines: list[str], separator: str, numbers: Sequence[int], labels: Sequence[int]) -> _Parsed:
+def _by_column(
+    lines: list[str], separator: str, numbers: Sequence[int], labels: Sequence[int], empty: list[str]
+) -> _Parsed:
     frame = _read(
         "".join(lines),
         sep=separator,
         usecols=[*numbers, *labels],
         dtype=dict.fromkeys(labels, object),
-        na_values=dict.fromkeys(numbers, _EMPTY),
+        na_values=dict.fromkeys(numbers, empty),
     )
     values = frame[list(numbers)]
     if any(dtype.kind not in "fi" for dtype in values.dtypes):

@@ -1,6 +1,10 @@
 """The most that is read, so that a wrong file is refused before it fills the memory."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from indextrack.core.errors import DataError
+from indextrack.core.memory import require_memory
 
 MAX_ASSETS = 20_000
 MAX_DATES = 40_000
@@ -14,21 +18,39 @@ MAX_LINE_BYTES = 8 * 10**6
 # A workbook is held in memory whole.
 MAX_WORKBOOK_BYTES = 10**9
 MAX_WORKBOOK_CELLS = 20_000_000
+# So is a table whose dates run across, or that has dates for each asset.
+MAX_HELD_CELLS = 20_000_000
 # Prices pack 3 to 20 times. Past this size, far tighter packing marks a file that is not prices.
 MAX_PACKING, PACKING_CHECKED_FROM = 200, 50 * 10**6
+# A cell held as a Python object, with its place in a row.
+BYTES_A_CELL = 70
+_CUT_IT_DOWN = "Cut it down to the assets and dates you need."
 
 
 def check_limit(name: str, count: int, limit: int, unit: str) -> None:
     if count > limit:
-        raise DataError(
-            f"{name} is past the limit of {limit:,} {unit}. Cut it down to the assets and dates you need."
-        )
+        raise DataError(f"{name} is past the limit of {limit:,} {unit}. {_CUT_IT_DOWN}")
 
 
-def check_shape(name: str, dates: int, assets: int) -> None:
+def check_memory(name: str, needed: float) -> None:
+    require_memory(needed, f"Reading {name}", _CUT_IT_DOWN)
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """For what the estimates of `check_memory` miss."""
+    try:
+        yield
+    except MemoryError:
+        raise DataError(f"The memory ran out while the data was read. {_CUT_IT_DOWN}") from None
+
+
+def check_shape(name: str, dates: int, assets: int, copies: int = 3) -> None:
+    """Before a table is made. `copies` is how many of its size must yet fit in the memory at once."""
     check_limit(name, assets, MAX_ASSETS, "assets")
     check_limit(name, dates, MAX_DATES, "dates")
     check_limit(name, dates * assets, MAX_PRICES, "prices (assets times dates)")
+    check_memory(name, 8 * copies * dates * assets)
 
 
 def check_unpacked(name: str, unpacked: int, packed: int) -> None:

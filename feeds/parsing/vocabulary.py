@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from enum import Enum
 from functools import lru_cache
 
@@ -54,37 +55,64 @@ ASSET_HEADINGS = headings(
 
 
 class Field(Enum):
-    ADJUSTED = headings(
-        "adj close, adjusted close, adjclose, adjusted, close adj, close adjusted, closeadj, adj price,"
-        "adjusted price, adj close price, adjusted close price, adjusted closing price, 調整後終値"
-    )
-    CLOSE = headings(
-        "close, close/last, close price, closing price, closing, px last, prc, prccd, schluss, schlusskurs,"
-        "zamkniecie, cloture, cierre, fechamento, chiusura, закрытие, 收盘, 收盘价, 終値, 종가"
-    )
-    # Taken only where there is no close.
-    PRICE = headings(
-        "price, prices, last, last price, value, level, index level, index value, nav, zuletzt, kurs, preis,"
-        "dernier, cours, prix, ultimo, precio, preco, prezzo, ostatnio, цена"
-    )
-    RETURN = headings("return, returns, ret, daily return, weekly return, monthly return, simple return")
-    # These mark a vendor's bars, whose weeks and months are dated by their first day.
-    BAR = headings(
-        "open, high, low, open price, high price, low price, px open, px high, px low, adj open, adj high,"
-        "adj low, eroffnung, eroffn, erster, hoch, tief, otwarcie, najwyzszy, najnizszy, ouverture, ouv,"
-        "plus haut, plus bas, apertura, maximo, minimo, abertura, maxima, minima, massimo, откр, макс, мин,"
-        "开盘, 开盘价, 最高, 最高价, 最低, 最低价, 始値, 高値, 安値, 시가, 고가, 저가, change"
-    )
-    OTHER = headings(
-        "volume, vol, adj volume, px volume, volumen, wolumen, объём, 成交量, 出来高, 거래량, turnover, vwap,"
-        "dividends, dividend, dividend amount, div cash, stock splits, splits, split factor, capital gains,"
-        "split coefficient, repaired, openint, open interest, prev close, previous close, bid, ask, mid,"
-        "chg, var, variation, trades, per, currency, market cap"
-    )
+    """What a column can hold. The values are the words of `inspect`'s account."""
+
+    DATE = "dates"
+    TIME = "times of day"
+    TICKER = "names of the assets"
+    IDENTITY = "identifies each asset, whatever its name"
+    SHARE_CLASS = "tells apart assets of one name"
+    SERIES = "tells shares from other securities"
+    CURRENCY = "currencies, which must agree"
+    QUALIFIER = "the same throughout for each asset"
+    ADJUSTED = "prices with dividends"
+    CLOSE = "prices"
+    PRICE = "prices, where there is no close"
+    RETURN = "returns"
+    PRICE_RETURN = "returns without dividends"
+    DELISTING = "delisting returns"
+    PRICE_DELISTING = "delisting returns without dividends"
+    DIVISOR = "divides prices, to undo splits"
+    UNIT = "shares that a price is quoted for"
+    FACTOR = "multiplies prices, to add dividends"
+    INDEX_RETURN = "returns of an index"
+    INDEX_LEVEL = "levels of an index"
+    SPLIT = "splits, which the prices allow for"
+    BAR = "other prices of the bar"
+    MEASURE = "measures that are not prices"
+    OTHER = "no bearing on the close"
 
 
 CLOSING_FIELDS = (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
-_FIELDS = {heading: field for field in Field for heading in field.value}
+INDEX_FIELDS = (Field.INDEX_RETURN, Field.INDEX_LEVEL)
+# Headings that mean the same wherever they stand. Those of one vendor are in its profile.
+_HEADINGS = {
+    Field.ADJUSTED: "adj close, adjusted close, adjclose, adjusted, close adj, close adjusted, closeadj,"
+    "adj price, adjusted price, adj close price, adjusted close price, adjusted closing price, 調整後終値",
+    Field.CLOSE: "close, close/last, close price, closing price, closing, px last, prc, prccd, schluss,"
+    "schlusskurs, zamkniecie, cloture, cierre, fechamento, chiusura, закрытие, 收盘, 收盘价, 終値, 종가",
+    Field.PRICE: "price, prices, last, last price, value, level, index level, index value, nav, zuletzt,"
+    "kurs, preis, dernier, cours, prix, ultimo, precio, preco, prezzo, ostatnio, цена",
+    Field.RETURN: "return, returns, ret, daily return, weekly return, monthly return, simple return",
+    # These mark a vendor's bars, whose weeks and months are dated by their first day.
+    Field.BAR: "open, high, low, open price, high price, low price, px open, px high, px low, adj open,"
+    "adj high, adj low, eroffnung, eroffn, erster, hoch, tief, otwarcie, najwyzszy, najnizszy, ouverture,"
+    "ouv, plus haut, plus bas, apertura, maximo, minimo, abertura, maxima, minima, massimo, откр, макс, мин,"
+    "开盘, 开盘价, 最高, 最高价, 最低, 最低价, 始値, 高値, 安値, 시가, 고가, 저가, change",
+    Field.SPLIT: "splits, split factor, split coefficient, split ratio",
+    Field.CURRENCY: "currency, ccy",
+    # An asset's name seldom ends in one of these, as it may in Low, Mid or Dividend.
+    Field.MEASURE: "volume, px volume, dividend yield, div yield, dvd yld, market cap, marketcap, mkt cap,"
+    "market capitalization, market capitalisation, market value, shares outstanding, open interest, p/e,"
+    "pe ratio, p/e ratio, p/b, price to book, earnings per share, eps, roe, pe, beta, yield",
+    # Yahoo's closes allow for its Stock Splits.
+    Field.OTHER: "vol, adj volume, volumen, wolumen, объём, 成交量, 出来高, 거래량, turnover, vwap,"
+    "dividends, dividend, dividend amount, div cash, stock splits, capital gains, repaired, openint,"
+    "prev close, previous close, bid, ask, mid, chg, var, variation, trades, per",
+}
+_FIELDS = {heading: field for field, words in _HEADINGS.items() for heading in headings(words)}
+# A longer heading is a sentence, and trying every cut of it would take long.
+_LONGEST_HEADING = 200
 
 
 @lru_cache(maxsize=4096)
@@ -95,16 +123,20 @@ def field_of(heading: str) -> Field | None:
     return _FIELDS.get(normal_heading(re.sub(extras, "", heading)))
 
 
-def is_date_heading(cell: Cell) -> bool:
-    return isinstance(cell, str) and normal_heading(re.sub(r" ?\(.*\)$", "", cell)) in DATE_HEADINGS
+def date_rank(cell: Cell) -> int | None:
+    """The place of a heading among `DATE_HEADINGS`, whatever follows it in brackets."""
+    text = normal_heading(cell.partition("(")[0]) if isinstance(cell, str) else ""
+    return DATE_HEADINGS.index(text) if text in DATE_HEADINGS else None
 
 
-def split_field(heading: str) -> tuple[str, str] | None:
+def split_field(heading: str, known: Callable[[str], Field | None]) -> tuple[str, str] | None:
     """`AAPL_Close`, `Adj Close AAPL` and `('Close', 'AAPL')` as (asset, field)."""
+    if heading.isalnum() or len(heading) > _LONGEST_HEADING:
+        return None
     if pair := re.fullmatch(r"\('(.+)', '(.+)'\)", heading):
         cuts = [(pair[1], pair[2])]
     else:
         cuts = [(heading[: gap.start()], heading[gap.end() :]) for gap in re.finditer(r"[-_.:| ]+", heading)]
-    splits = [(a, b) for left, right in cuts for a, b in ((left, right), (right, left)) if a and field_of(b)]
+    splits = [(a, b) for left, right in cuts for a, b in ((left, right), (right, left)) if a and known(b)]
     # The longest field, so that `AAPL Adj Close` is not the close of `AAPL Adj`; LOW is also a ticker.
     return max(splits, key=lambda split: (split[0].isupper(), len(split[1])), default=None)

@@ -1,77 +1,176 @@
 """One sheet of an Excel or OpenDocument workbook as a `Grid`."""
 
+import io
+import posixpath
 import re
 import zipfile
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from xml.etree import ElementTree
 
-from indextrack.core.errors import DataError, SettingsError
+from indextrack.core.errors import DataError, IndextrackError, SettingsError
 from indextrack.core.text import listing
+from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.content import opened
 from indextrack.feeds.parsing.dates import looks_like_date
 from indextrack.feeds.parsing.grid import Grid, Row, as_cell, cell_text
 from indextrack.feeds.read_options import ReadOptions
 
+# Each sheet's name, with a way to read its cells.
+_Sheets = dict[str, Callable[[], list[Row]]]
 
-def workbook_grid(path: Path, options: ReadOptions) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
+_FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,7})"[^<>]*(?<!/)>\s*<[^/]')
+_ERROR_CELL = re.compile(rb'<(?:\w+:)?c( [^<>]*t="e"[^<>]*)(?<!/)>(?:<[^<>]*>[^<]*){0,2}?<(?:\w+:)?v>([^<]*)')
+# Datastream keeps its queries, which are full of dates, on a sheet of this name.
+_QUERIES = "REQUEST_TABLE"
 
-    with opened(path, unpack=False) as stream:
-        if zipfile.is_zipfile(stream):
-            with zipfile.ZipFile(stream) as archive:
-                _check_size(path, archive)
+
+def workbook_grid(path: Path, options: ReadOptions, findings: Findings) -> Grid:
+    with opened(path, unpack=False) as stream, _refusing_damage(path.name):
+        zipped = stream.read(2) == b"PK"
         stream.seek(0)
-        try:
-            cells = _chosen_sheet(path.name, CalamineWorkbook.from_filelike(stream), options)
-        except CalamineError as error:
-            raise DataError(f"{path.name} cannot be read as a workbook ({error}). Save it as CSV.") from None
+        sheets = _zipped_sheets(path, stream, findings) if zipped else _xls_sheets(path, stream)
+        chosen, cells = _chosen_sheet(path.name, sheets, options)
 
     def rows() -> Generator[Row]:
         for row in cells:
             yield [value if type(value) is float else as_cell(value) for value in row]
 
-    return Grid(name=path.name, rows=rows)
+    return Grid(name=path.name, rows=rows, other_sheets=tuple(name for name in sheets if name != chosen))
 
 
-def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
+def choose_part(name: str, parts: list[str], what: str, options: ReadOptions) -> int | None:
+    """The place of the sheet or table that --sheet gives by its name or number, if it gives one."""
+    if options.sheet is None:
+        return None
+    places = {str(n + 1): n for n in range(len(parts))} | {
+        p.strip().casefold(): n for n, p in enumerate(parts)
+    }
+    place = places.get(str(options.sheet).strip().casefold())
+    if place is None and not options.hints_only:
+        raise SettingsError(f"{name} has no {what} {options.sheet!r}. Give --sheet one of {listing(parts)}.")
+    return place
+
+
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (IndextrackError, MemoryError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    # The libraries meet damage with errors of any kind, and calamine's panics are not even Exceptions.
+    except BaseException as error:
+        raise DataError(f"{name} cannot be read as a workbook ({error}). Save it as CSV.") from None
+
+
+def _chosen_sheet(name: str, sheets: _Sheets, options: ReadOptions) -> tuple[str, list[Row]]:
+    names = list(sheets)
+    if (place := choose_part(name, names, "sheet", options)) is not None:
+        return names[place], sheets[names[place]]()
+    filled = {sheet: rows for sheet in names if sheet != _QUERIES and (rows := sheets[sheet]())}
+    if not filled:
+        raise DataError(f"{name} is empty. Export or download it again.")
+    tables = [sheet for sheet, rows in filled.items() if _has_dates(rows)] or list(filled)
+    if len(tables) > 1:
+        raise DataError(f"{name} has several sheets of data: {listing(tables)}. Choose one with --sheet.")
+    return tables[0], filled[tables[0]]
+
+
+def _has_dates(rows: list[Row]) -> bool:
+    dated = [sum(looks_like_date(cell_text(as_cell(v))) for v in row[:20]) for row in rows[:100]]
+    return sum(map(bool, dated)) > 2 or max(dated) > 2
+
+
+def _check_cells(name: str, count: int) -> None:
+    size_limits.check_limit(name, count, size_limits.MAX_WORKBOOK_CELLS, "cells in a sheet")
+    size_limits.check_memory(name, 2 * size_limits.BYTES_A_CELL * count)
+
+
+def _xls_sheets(path: Path, stream: IO[bytes]) -> _Sheets:
+    import xlrd
+
+    size_limits.check_memory(path.name, 10 * path.stat().st_size)
+    book = xlrd.open_workbook(file_contents=stream.read(), logfile=io.StringIO(), on_demand=True)
+
+    def value(kind: int, stored: Any) -> Any:
+        if kind == xlrd.XL_CELL_DATE and 0 <= stored < 10**6:
+            moment = xlrd.xldate_as_datetime(stored, book.datemode)
+            return moment.time() if stored < 1 else moment if stored % 1 else moment.date()
+        if kind == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[stored]
+        return bool(stored) if kind == xlrd.XL_CELL_BOOLEAN else stored
+
+    def cells(name: str) -> list[Row]:
+        sheet = book.sheet_by_name(name)
+        _check_cells(path.name, sheet.nrows * sheet.ncols)
+        return [list(map(value, sheet.row_types(n), sheet.row_values(n))) for n in range(sheet.nrows)]
+
+    return {name: partial(cells, name) for name in book.sheet_names()}
+
+
+def _zipped_sheets(path: Path, stream: IO[bytes], findings: Findings) -> _Sheets:
+    from python_calamine import CalamineWorkbook
+
+    archive = zipfile.ZipFile(stream)
     size = sum(member.file_size for member in archive.infolist())
     size_limits.check_limit(path.name, size, size_limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
     size_limits.check_unpacked(path.name, size, path.stat().st_size)
-    # A sheet is held as a full rectangle, so one stray cell far away costs as much as a full sheet.
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            with archive.open(name) as sheet:
-                corner = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
-            if corner:
-                columns = sum((letter - 64) * 26**n for n, letter in enumerate(reversed(corner[1])))
-                cells = columns * int(corner[2])
-                size_limits.check_limit(path.name, cells, size_limits.MAX_WORKBOOK_CELLS, "cells in a sheet")
+    size_limits.check_memory(path.name, 2 * size)
+    members = _sheet_members(archive)
+    if "content.xml" in archive.namelist() and b'value-type="error"' in archive.read("content.xml"):
+        advice = "Correct them, or save the sheet as CSV to have them pointed out."
+        findings.add("left-out", "Cells that hold errors may have been read as empty", [path.name], advice)
+    stream.seek(0)
+    book = CalamineWorkbook.from_filelike(stream)
+
+    def cells(name: str) -> list[Row]:
+        errors = _scan(path.name, archive, members[name]) if name in members else {}
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        for (row, column), text in errors.items():
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
+        return rows
+
+    return {name: partial(cells, name) for name in book.sheet_names}
 
 
-def _chosen_sheet(name: str, book: Any, options: ReadOptions) -> list[Row]:
-    def cells(sheet: str) -> list[Row]:
-        return book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-
-    names = book.sheet_names
-    if options.sheet is not None:
-        wanted = str(options.sheet).strip().casefold()
-        numbered = {str(number): sheet for number, sheet in enumerate(names, 1)}
-        if sheet := (numbered | {sheet.strip().casefold(): sheet for sheet in names}).get(wanted):
-            return cells(sheet)
-        if not options.hints_only:
-            raise SettingsError(
-                f"{name} has no sheet {options.sheet!r}. Give --sheet one of {listing(names)}."
-            )
-    filled = {sheet: rows for sheet in names if (rows := cells(sheet))}
-    if not filled:
-        raise DataError(f"{name} is empty. Export or download it again.")
-    tables = [sheet for sheet, rows in filled.items() if _has_dated_rows(rows)] or list(filled)
-    if len(tables) > 1:
-        raise DataError(f"{name} has several sheets of data: {listing(tables)}. Choose one with --sheet.")
-    return filled[tables[0]]
+def _sheet_members(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Where an xlsx file keeps each sheet."""
+    if "xl/workbook.xml" not in archive.namelist():
+        return {}
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): posixpath.join("xl", link.get("Target", "")).lstrip("/") for link in links}
+    return {
+        sheet.get("name", ""): targets[link]
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id") and targets.get(link) in archive.namelist()
+    }
 
 
-def _has_dated_rows(rows: list[Row]) -> bool:
-    return sum(any(looks_like_date(cell_text(as_cell(v))) for v in row[:20]) for row in rows[:100]) > 2
+def _scan(name: str, archive: zipfile.ZipFile, member: str) -> dict[tuple[int, int], str]:
+    """Check a sheet's size, and find its error cells, which calamine passes off as empty.
+
+    A sheet is held as a full rectangle, so one stray value far away costs as much as a full sheet. The size
+    that it declares is no guide, as it counts cells that are only formatted.
+    """
+    text = archive.read(member)
+    letters, last = set(), b"0"
+    for cell in _FILLED_CELL.finditer(text):
+        letters.add(cell[1])
+        last = cell[2]
+    _check_cells(name, int(last) * max(map(_column_number, letters), default=0))
+    errors = _ERROR_CELL.findall(text) if b't="e"' in text else []
+    return {
+        (int(place[2]) - 1, _column_number(place[1]) - 1): value.decode(errors="replace")
+        for attributes, value in errors
+        if (place := re.search(rb' r="([A-Z]+)(\d+)"', attributes))
+    }
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**n for n, letter in enumerate(reversed(letters)))

@@ -35,6 +35,7 @@ class Quotes:
     currencies: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
     separator: str | None = None
+    vendor: str | None = None
     total_returns: frozenset[str] = frozenset()
     aliases: Mapping[str, str] = field(default_factory=dict)
     instruments: Mapping[str, str] = field(default_factory=dict)

@@ -26,7 +26,9 @@ def merge_repeats(
     starts = np.flatnonzero(np.diff(keys, prepend=keys[0] - 1))
     if len(starts) == len(keys):
         return keys, values
-    merged, clashes = _merged(values, starts)
+    merged = np.fmin.reduceat(values, starts)
+    clashes = merged < np.fmax.reduceat(values, starts)
+    merged[clashes] = np.nan
     twice = np.add.reduceat(~np.isnan(values), starts, dtype=np.int32) > 1
     agreeing = np.flatnonzero(twice.any(axis=1) & ~clashes.any(axis=1))
     keys = keys[starts]
@@ -42,32 +44,33 @@ def merge_repeats(
 
 def join_columns(frames: Sequence[pd.DataFrame], options: ReadOptions, findings: Findings) -> pd.DataFrame:
     """Tables side by side on the union of their dates, with one column for each name."""
-    frame = frames[0]
-    if len(frames) > 1:
-        days = np.unique(np.concatenate([part.index.to_numpy() for part in frames]))
-        names = [name for part in frames for name in part.columns]
-        check_shape("The data", len(days), len(set(names)))
-        values, start = np.full((len(days), len(names)), np.nan), 0
-        for part in frames:
-            values[days.searchsorted(part.index), start : start + part.shape[1]] = part.to_numpy()
-            start += part.shape[1]
-        frame = pd.DataFrame(values, pd.DatetimeIndex(days, name="date"), names, copy=False)
-    if not frame.columns.has_duplicates:
-        return frame
-    codes, distinct = pd.factorize(frame.columns)
-    order = np.argsort(codes, kind="stable")
-    merged, clashes = _merged(frame.to_numpy().T[order], np.flatnonzero(np.diff(codes[order], prepend=-1)))
-    agreeing = distinct[(np.bincount(codes) > 1) & ~clashes.any(axis=1)]
+    if len(frames) == 1 and not frames[0].columns.has_duplicates:
+        return frames[0]
+    days = pd.DatetimeIndex(np.unique(np.concatenate([f.index.to_numpy() for f in frames])), name="date")
+    names = pd.Index(list(dict.fromkeys(name for frame in frames for name in frame.columns.tolist())))
+    check_shape("The data", len(days), len(names))
+    values = np.full((len(days), len(names)), np.nan)
+    clashes, repeated = np.zeros(values.shape, dtype=bool), np.zeros(len(names), dtype=bool)
+    for frame in frames:
+        rows, columns, table = (
+            days.searchsorted(frame.index),
+            names.get_indexer(frame.columns),
+            frame.to_numpy(),
+        )
+        alone = not frame.columns.has_duplicates
+        for part in [slice(None)] if alone else [slice(n, n + 1) for n in range(len(columns))]:
+            cells = np.ix_(rows, columns[part])
+            old, new = values[cells], table[:, part]
+            twice = ~np.isnan(old) & ~np.isnan(new)
+            if twice.any():
+                repeated[columns[part]] |= twice.any(axis=0)
+                clashes[cells] |= twice & (old != new)
+            values[cells] = np.fmin(old, new, out=old)
+    values[clashes] = np.nan
+    agreeing = names[repeated & ~clashes.any(axis=0)]
     findings.add("duplicates", "Merged assets that are given more than once, and agree", agreeing)
-    _flag_clashes(((distinct[a], frame.index[d]) for a, d in np.argwhere(clashes)), options, findings)
-    return pd.DataFrame(merged.T, frame.index, distinct)
-
-
-def _merged(values: Floats, starts: np.ndarray) -> tuple[Floats, np.ndarray]:
-    lowest, highest = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    clashes = lowest < highest
-    lowest[clashes] = np.nan
-    return lowest, clashes
+    _flag_clashes(((names[a], days[d]) for a, d in np.argwhere(clashes.T)), options, findings)
+    return pd.DataFrame(values, days, names, copy=False)
 
 
 def _flag_clashes(

@@ -3,25 +3,54 @@
 import numpy as np
 import pandas as pd
 
-from indextrack.core.arrays import Floats
+from indextrack.core.arrays import Bools, Floats
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
+from indextrack.feeds.parsing.account import Account
 from indextrack.feeds.read_options import ReadOptions
 
-_START = 100.0
+START = 100.0
 # The typical move of a bar: as a fraction it is never above the first, in percent seldom below the second.
 _LARGEST_FRACTION, _SMALLEST_PERCENT = 0.12, 0.25
 _LARGEST_PERCENT = 15
+# What vendors write for no return. The last are CRSP's, which in percent could be true losses.
+_NO_RETURN, _NO_FRACTION = (-99.99, -999, -9999), (-44, -55, -66, -77, -88, -99)
+# A price must stay above zero, so a total loss leaves this share of it.
+_LEFT_OF_NOTHING = 1e-6
+
+
+def growth_of(table: pd.DataFrame, percent: bool, account: Account) -> Floats:
+    """One plus each return, of a column that its vendor defines. A code for no return gives NaN."""
+    returns = _without_codes(table, _NO_RETURN + (() if percent else _NO_FRACTION), account) / (
+        100 if percent else 1
+    )
+    _refuse_ruin(table, returns, returns < -1)
+    return np.maximum(1 + returns, _LEFT_OF_NOTHING)
+
+
+def _without_codes(table: pd.DataFrame, codes: tuple[float, ...], account: Account) -> Floats:
+    values = table.to_numpy()
+    coded = np.isin(values, codes)
+    found = (f"{code:g}" for code in np.unique(values[coded]))
+    account.named("cells", "Codes for a missing return were read as no quote", found, kind="returns")
+    return np.where(coded, np.nan, values)
 
 
 def as_prices(
-    name: str, table: pd.DataFrame, in_percent: bool, options: ReadOptions, findings: Findings
+    name: str,
+    table: pd.DataFrame,
+    in_percent: bool,
+    bare_percent: bool,
+    options: ReadOptions,
+    findings: Findings,
+    account: Account,
 ) -> pd.DataFrame:
     """`table` itself if it holds prices; with --returns, its returns compounded. `in_percent` says that
-    its cells had percent signs, which are already divided out."""
-    values = table.to_numpy()
+    its cells had percent signs, which are already divided out, and `bare_percent` that its vendor writes
+    percentages without them."""
+    values = _without_codes(table, _NO_RETURN, account) if options.returns else table.to_numpy()
     sample = values[:, :: max(values.shape[1] // 50, 1)]
-    numbers = sample[np.isfinite(sample)]
+    numbers = sample[np.isfinite(sample) & ~np.isin(sample, _NO_RETURN + _NO_FRACTION)]
     if not numbers.size:
         return table
     # Some vendors put -99 or -1 for "no quote", but those are one value and returns are many.
@@ -42,6 +71,8 @@ def as_prices(
         if options.hints_only:
             return table
         raise DataError(f"{name} looks like prices, not returns: none is negative. Leave out --returns.")
+    elif not in_percent and bare_percent:
+        values = values / 100
     elif not in_percent and typical >= _SMALLEST_PERCENT:
         findings.add("returns", "Returns too large to be fractions were read as percentages", [name])
         values = values / 100
@@ -50,7 +81,11 @@ def as_prices(
             f"The returns in {name} are typically {typical:.2f}, which may be a fraction or a percentage. "
             "Write them with a % sign."
         )
-    return _compounded(table, values, findings)
+    elif not in_percent:
+        values = _without_codes(table, _NO_RETURN + _NO_FRACTION, account)
+    _refuse_ruin(table, values, values <= -1)
+    note_compounding(findings)
+    return pd.DataFrame(compounded(1 + values), table.index, table.columns)
 
 
 def _hovers_around_one(values: Floats) -> bool:
@@ -60,22 +95,28 @@ def _hovers_around_one(values: Floats) -> bool:
     return bool(len(steps) >= 20 and np.mean(steps < 0) > 0.3 and np.nanmedian(np.abs(values - 1)) < 0.12)
 
 
-def _compounded(table: pd.DataFrame, returns: Floats, findings: Findings) -> pd.DataFrame:
-    if len(ruin := np.argwhere(returns <= -1)):
-        row, column = ruin[0]
+def _refuse_ruin(table: pd.DataFrame, returns: Floats, ruinous: Bools) -> None:
+    if ruinous.any():
+        row, column = np.argwhere(ruinous)[0]
         raise DataError(
             f"{table.columns[column]} has a return of {returns[row, column]:.0%} on "
             f"{table.index[row]:%Y-%m-%d}, which leaves no price. Correct it, or leave the cell empty."
         )
-    missing = np.isnan(returns)
-    prices = _START * np.nancumprod(1 + returns, axis=0)
+
+
+def compounded(growth: Floats) -> Floats:
+    missing = np.isnan(growth)
+    prices = START * np.nancumprod(growth, axis=0)
     prices[missing] = np.nan
     # An empty first row, as pct_change leaves, is the date from which the first returns count.
     if len(prices) > 1 and missing[0].all():
-        prices[0, ~missing[1]] = _START
+        prices[0, ~missing[1]] = START
+    return prices
+
+
+def note_compounding(findings: Findings) -> None:
     findings.note(
         "returns",
-        f"Prices were compounded from simple returns, starting at {_START:g}",
+        f"Prices were compounded from simple returns, starting at {START:g}",
         "Share counts are not real ones, and a missing return counts as none.",
     )
-    return pd.DataFrame(prices, table.index, table.columns)

@@ -1,7 +1,7 @@
 """From what the user pointed at to the tables of quotes in it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,13 +11,16 @@ from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.progress import report_progress
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing import size_limits
+from indextrack.feeds.parsing.account import Account
 from indextrack.feeds.parsing.content import NotATableError
 from indextrack.feeds.parsing.formats import open_grid
-from indextrack.feeds.parsing.grid import frame_grid
+from indextrack.feeds.parsing.grid import Grid, frame_grid
+from indextrack.feeds.prices.pricing import quotes_of
 from indextrack.feeds.prices.quotes import Quotes
-from indextrack.feeds.prices.reader import read_price_table
+from indextrack.feeds.prices.reader import read_table
+from indextrack.feeds.prices.table import Table, continuations, join_tables
 from indextrack.feeds.read_options import ReadOptions
-from indextrack.feeds.sources.orlib import ORLIB_LAYOUT, fetch_orlib, is_orlib, read_orlib
+from indextrack.feeds.sources.orlib import fetch_orlib, is_orlib, read_orlib
 from indextrack.feeds.sources.yahoo.download import parse_symbols, read_yahoo
 
 Location: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -32,6 +35,7 @@ class Source:
     name: str
     tables: list[Quotes]
     is_folder: bool = False
+    account: Account = field(default_factory=Account)
 
     @property
     def assets(self) -> list[str]:
@@ -53,7 +57,7 @@ def read_source(location: Location, options: ReadOptions, findings: Findings) ->
     if isinstance(location, pd.DataFrame):
         if location.empty:
             raise DataError("The DataFrame is empty. Give one with dates and prices.")
-        return Source("DataFrame", [read_price_table(frame_grid(location, "DataFrame"), options, findings)])
+        return _read_grid("DataFrame", frame_grid(location, "DataFrame"), options, findings)
     if not isinstance(location, str | os.PathLike) or not str(location).strip():
         raise SettingsError(
             f"The data is {location!r:.60}: give a file, a folder, orlib:NAME, yahoo:A,B or a DataFrame."
@@ -64,17 +68,28 @@ def read_source(location: Location, options: ReadOptions, findings: Findings) ->
         return Source(f"Yahoo ({len(symbols)} symbols)", [read_yahoo(symbols, options, findings)])
     if scheme.lower() == "orlib":
         path = fetch_orlib(rest, offline=options.offline)
-        return Source(str(location).lower(), [_read_file(path, options, findings)])
+        return _read_grid(str(location).lower(), open_grid(path, options, findings), options, findings)
     if rest.startswith("//"):
         raise SettingsError(f"{location} is a web address. Download the file, and give its path.")
     if os.path.isdir(folder := os.path.expanduser(location)):  # noqa: PTH111, PTH112 (these never raise)
         return _read_folder(Path(folder).resolve(), options, findings)
-    return Source(Path(location).name, [_read_file(Path(location), options, findings)])
+    return _read_grid(Path(location).name, open_grid(Path(location), options, findings), options, findings)
 
 
-def _read_file(path: Path, options: ReadOptions, findings: Findings) -> Quotes:
-    grid = open_grid(path, options, findings)
-    return read_orlib(grid, findings) if is_orlib(grid) else read_price_table(grid, options, findings)
+def _read_grid(name: str, grid: Grid, options: ReadOptions, findings: Findings) -> Source:
+    if is_orlib(grid):
+        return Source(name, [read_orlib(grid, findings)])
+    account = Account()
+    return _source_of(name, [read_table(grid, options, findings, account)], options, findings, account)
+
+
+def _source_of(
+    name: str, tables: list[Table], options: ReadOptions, findings: Findings, account: Account
+) -> Source:
+    joined = (join_tables(group, options, findings) for group in continuations(tables))
+    quotes = [quotes_of(table, options, findings, account) for table in joined]
+    account.warn(findings)
+    return Source(name, quotes, account=account)
 
 
 def _read_folder(folder: Path, options: ReadOptions, findings: Findings) -> Source:
@@ -83,26 +98,32 @@ def _read_folder(folder: Path, options: ReadOptions, findings: Findings) -> Sour
     except OSError as error:
         raise DataError(f"The folder {folder.name} cannot be listed ({error}). Check its rights.") from None
     files = [path for path in entries if path.is_file() and path.suffix.lower() in _TABLE_SUFFIXES.split()]
-    size_limits.check_limit(folder.name, len(files), size_limits.MAX_ASSETS, "files")
+    size_limits.check_limit(folder.name, len(files), size_limits.MAX_DATES, "files")
     skipped = sorted({path.name for path in entries} - {path.name for path in files})
     tables, prices, task = [], 0, f"Reading {folder.name}"
+    hints, account, sets = options.as_hints(), Account(), []
     try:
         for done, path in enumerate(files):
             report_progress(task, done, len(files))
             try:
-                tables.append(_read_file(path, options.as_hints(), findings))
+                if is_orlib(grid := open_grid(path, hints, findings)):
+                    sets.append(grid)
+                    continue
+                tables.append(read_table(grid, hints, findings, account))
             except NotATableError:
                 skipped.append(path.name)
                 continue
-            prices += tables[-1].prices.size
+            prices += tables[-1].main.size
             size_limits.check_limit(folder.name, prices, size_limits.MAX_PRICES, "prices")
+            size_limits.check_memory(folder.name, 2 * 8 * prices)
     finally:
         report_progress(task, len(files), len(files))
-    if not tables:
+    if not tables and not sets:
         raise DataError(f"The folder {folder.name} has no price files. Give the folder that holds them.")
-    if len(tables) > 1 and any(table.layout == ORLIB_LAYOUT for table in tables):
+    if sets and len(tables) + len(sets) > 1:
         raise DataError(
             f"The folder {folder.name} holds OR-Library sets, each a market. Give one of the files."
         )
-    findings.add("left-out", "Left out what is not a price file in the folder", skipped)
-    return Source(folder.name, tables, is_folder=True)
+    account.named("files", "Left out what is not a price file in the folder", skipped)
+    source = _source_of(folder.name, tables, hints, findings, account)
+    return replace(source, tables=source.tables or [read_orlib(sets[0], findings)], is_folder=True)

@@ -54,3 +54,16 @@ def findings(source, **options):
 
 def warned(loaded, *words):
     return any(all(word in warning for word in words) for warning in loaded.warnings)
+
+
+def account(source, part="columns", **options):
+    """Treatment → the names of that `part` of the source that had it."""
+    names = {"used": [], "harmless": [], "named": []}
+    for entry in inspect(source, **options).to_dict()["account"]:
+        names[entry["treatment"]] += entry["names"] if entry["part"] == part else []
+    return names
+
+
+def columns_of(source, **options):
+    """Name → quotes."""
+    return {name: quotes.dropna().tolist() for name, quotes in inspect(source, **options).prices.items()}

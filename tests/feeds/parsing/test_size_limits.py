@@ -51,7 +51,7 @@ def test_a_packed_file_is_refused_long_before_its_end(tmp_path, filler, cause):
         inspect(path)
 
 
-def test_archives_and_workbooks_are_judged_by_what_they_declare(tmp_path):
+def test_archives_and_workbooks_are_judged_before_they_are_held(tmp_path):
     with zipfile.ZipFile(tmp_path / "p.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("p.csv", b"\n" * (size_limits.PACKING_CHECKED_FROM + 1))
     with pytest.raises(DataError, match="times its size"):

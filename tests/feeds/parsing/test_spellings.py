@@ -61,6 +61,7 @@ SAME = {
     "row numbers": PRICES.reset_index().to_csv(),
     "row numbers called index": PRICES.reset_index().rename(lambda n: n + 1).to_csv(index_label="index"),
     "dates twice": PRICES.assign(Date=PRICES.index).to_csv(),
+    "transposed": PRICES.T.to_csv(),
     "remarks": PRICES.assign(Remarks="checked").to_csv(),
     "remarks with semicolons": PRICES.assign(Remarks="seen; checked").to_csv(),
     "thousands": spelt("{:,.2f}".format),
@@ -231,12 +232,7 @@ REFUSED = {
     "garbled first date": (CLEAN.replace("2021-01-04", "2O21-01-04"), "row 2"),
     "prices with no date": (CLEAN.replace("2021-01-12", ""), "row 8"),
     "open quotation mark": (CLEAN.replace("2021-01-12,", '2021-01-12,"'), "row 8"),
-    "second table": (lines(HEADER, *ROWS[:5], "Date,^IDX,CCC,BBB,AAA", *ROWS[5:]), "another table"),
-    "dates for each asset": (
-        lines("Date,A,Date,B", "2021-01-04,1,2021-01-04,2", "2021-01-05,1,2021-01-06,2"),
-        "second column of dates",
-    ),
-    "transposed": (PRICES.T.to_csv(), "Transpose"),
+    "second table": (lines(HEADER, *ROWS[:5], "Date,^IDX,CCC,BBB,AAA", *ROWS[5:]), "2 tables.*--sheet"),
     "no header": (lines(*ROWS), "no row of column names"),
     "only a header": (lines(HEADER), "no dated rows"),
     "empty": ("", "empty"),
@@ -273,3 +269,31 @@ def test_damage_raises_nothing_but_our_own_errors(tmp_path, text, data):
     except IndextrackError:
         return
     assert not (loaded.prices <= 0).any(axis=None)
+
+
+@pytest.mark.parametrize("may", ["maj", "Mai", "mei", "мая"])
+def test_months_in_other_languages(tmp_path, may):
+    path = write(tmp_path, lines("Date;A", "30 apr 2021;1.100,25", f"{may} 31, 2021;1.090,5"))
+    assert inspect(path).prices["A"].to_dict() == {
+        pd.Timestamp("2021-04-30"): 1100.25,
+        pd.Timestamp("2021-05-31"): 1090.5,
+    }
+
+
+@pytest.mark.parametrize(
+    ("spelling", "start", "freq", "count"),
+    [
+        ("%d.%m.%Y", "2020-09", "MS", 7),
+        ("%m/%d/%Y", "2020-01", "MS", 12),
+        ("%d/%m/%Y", "2020-01", "QS", 8),
+        ("%Y%m", "2010-01", "ME", 6),
+        ("%Y%m", "2001-01", "QE", 30),
+        ("%y%m%d", "2020-10-01", "B", 6),
+        ("%y%m%d", "2020-10-07", "B", 6),
+        ("%d%m%y", "2020-10-01", "B", 6),
+        ("%m%d%y", "1998-01-05", "B", 40),
+    ],
+)
+def test_the_whole_column_settles_what_one_date_leaves_open(tmp_path, spelling, start, freq, count):
+    prices = market(count, start, freq)
+    assert_same(inspect(write(tmp_path, prices.to_csv(date_format=spelling))).prices, prices)

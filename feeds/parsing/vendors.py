@@ -1,0 +1,259 @@
+"""What each vendor's export looks like, and what its headings and codes mean. This file is data."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from indextrack.feeds.parsing.grid import Row, cell_text
+from indextrack.feeds.parsing.numbers import looks_like_number
+from indextrack.feeds.parsing.vocabulary import Field, field_of, normal_heading
+
+
+@dataclass(frozen=True, eq=False)
+class Vendor:
+    """A vendor's profile.
+
+    Attributes:
+        sign: a pattern that the top of its files shows, with tabs between the cells.
+        headings: its own, as patterns parted by spaces. They match a heading as it is typed, or in lower
+            case without its spaces and punctuation.
+        titles: patterns for a column's name or code, with the groups `asset`, `field` and `currency`.
+        security: a pattern for a security's whole name, whose first word starts the names of its measures.
+        cautions: a pattern for columns that are not what a reader expects → what to say of them.
+        currencies: its own signs.
+        blanks: its own words for no number.
+        shares: the series that are shares. A table without the first of them is read whole.
+        dead: what marks the name of a delisted stock, whose last price it repeats for ever.
+        date_in_name: where a daily file's name holds the `day`, the `month` and the `year`.
+        plain_closes: its closes are known to leave out dividends.
+        total_returns: its adjusted prices include the dividends of indexes too.
+        midpoints: a negative price is the midpoint of bid and ask, and zero is no quote.
+        percent: its returns are in percent.
+        yymmdd: six digits are a day, never a month.
+    """
+
+    name: str = ""
+    sign: str = ""
+    headings: Mapping[Field, str] = field(default_factory=dict)
+    titles: tuple[str, ...] = ()
+    security: str | None = None
+    cautions: Mapping[str, str] = field(default_factory=dict)
+    currencies: Mapping[str, str] = field(default_factory=dict)
+    blanks: tuple[str, ...] = ()
+    shares: tuple[str, ...] = ()
+    dead: str | None = None
+    date_in_name: str | None = None
+    plain_closes: bool = False
+    total_returns: bool = False
+    midpoints: bool = False
+    percent: bool = False
+    yymmdd: bool = False
+
+    def field_of(self, heading: str) -> Field | None:
+        return self.own_field(heading) or field_of(heading)
+
+    def own_field(self, heading: str) -> Field | None:
+        return _own_field(self, heading) if self.headings else None
+
+
+@lru_cache(maxsize=4096)
+def _own_field(vendor: Vendor, heading: str) -> Field | None:
+    for spelling in (heading, normal_heading(heading).replace(" ", "")):
+        for kind, patterns in vendor.headings.items():
+            if re.fullmatch(patterns.replace(" ", "|"), spelling):
+                return kind
+    return None
+
+
+def _cell(names: str) -> str:
+    """A pattern for a whole cell that is one of `names`, in any letter case."""
+    return rf"(?i:(?<![^\t\n])(?:{names.replace(' ', '|')})(?![^\t\n]))"
+
+
+def _row(*cells: str) -> str:
+    """A pattern for a row that has all of `cells`."""
+    return "^" + "".join(f"(?=.*{cell})" for cell in cells)
+
+
+_CRSP = {
+    Field.IDENTITY: "l?permno",
+    Field.INDEX_RETURN: "[ve]wret[dx] sprtrn",
+    Field.INDEX_LEVEL: "spindx",
+}
+_CRSP_DETAILS = (
+    "permco (hdr|n)?cusip9? h?sic(cd|mg|ig) naics shr(out|flg|source|factype|adrflg|(start|end)dt)"
+)
+
+ANY_VENDOR = Vendor()
+_VENDORS = (
+    Vendor(
+        "Compustat",
+        _cell("prcc[dmq] ajex(di|m|q) trt1m"),
+        {
+            Field.IDENTITY: "gvkey l?iid",
+            Field.CLOSE: "prcc[dmq]",
+            Field.DIVISOR: "ajex(di|m|q)",
+            Field.UNIT: "qunit",
+            Field.FACTOR: "trf[dm]",
+            Field.RETURN: "trt1m",
+            Field.CURRENCY: "curcd[dmq]?",
+            Field.BAR: "prc[hlo][dmq]",
+            Field.OTHER: "conml? cusip isin sedol cik exchg secstat costat tpci fic loc prcstd"
+            " csh\\w+ eps\\w* div\\w* dv\\w+ curcddv\\w* \\w+date cheqv\\w* capgn\\w* adrr\\w* ajpm"
+            " raw[px]m navm monthend gsector ggroup gind gsubind sic naics cyear cmth"
+            " primiss lpermno lpermco link\\w+",
+        },
+        plain_closes=True,
+        percent=True,
+    ),
+    Vendor(
+        "CRSP (CIZ)",
+        _cell("(dly|mth)(caldt|prc|retx?)"),
+        _CRSP
+        | {
+            Field.DATE: "(dly|mth)caldt",
+            Field.SHARE_CLASS: "shareclass",
+            Field.CLOSE: "(dly|mth)prc",
+            Field.PRICE: "dlyclose",
+            # A delisting return is already in these.
+            Field.RETURN: "(dly|mth)ret",
+            Field.PRICE_RETURN: "(dly|mth)retx",
+            Field.DIVISOR: "(dly|mth)cumfacpr",
+            Field.BAR: "dly(open|high|low)",
+            Field.OTHER: f"{_CRSP_DETAILS} (dly|mth|dis|del|sec|issuer|nasd|trading)\\w+ yyyymm(dd)?"
+            " primaryexch conditionaltype usincflg sharetype icbindustry exchangetier",
+        },
+        plain_closes=True,
+        midpoints=True,
+    ),
+    Vendor(
+        "CRSP",
+        "|".join(
+            (
+                _cell("dlret cfacpr"),
+                _row(_cell("l?permno ticker"), _cell("prc")),
+                _row(_cell("l?permno"), _cell("retx?")),
+            )
+        ),
+        _CRSP
+        | {
+            Field.SHARE_CLASS: "shrcls",
+            Field.CLOSE: "prc",
+            Field.RETURN: "ret",
+            Field.PRICE_RETURN: "retx",
+            Field.DELISTING: "dlret",
+            Field.PRICE_DELISTING: "dlretx",
+            Field.DIVISOR: "cfacpr",
+            Field.BAR: "bidlo askhi openprc",
+            Field.OTHER: f"{_CRSP_DETAILS} \\w+dt shrcd exchcd hexcd comnam tsymbol primexch trdstat secstat"
+            " issuno dlamt dlstcd dlprc distcd divamt facpr c?facshr acperm accomp nwperm trtscd nmsind"
+            " mmcnt nsdinx numtrd altprc spread",
+        },
+        blanks=(*"ABCDEPST", *(f".{letter}" for letter in "ABCDEPST")),
+        plain_closes=True,
+        midpoints=True,
+    ),
+    # Any other table with a PERMNO still has it for the identity.
+    Vendor("CRSP", _cell("l?permno"), _CRSP),
+    Vendor(
+        "Datastream",
+        r"^(DATATYPE|LOC|DSCD|MNEM)(\t|$)|^(?i:name(\t.*)?\ncode|frequency(\t.*)?\nname)(\t|$)"
+        r"| - (TOT RETURN IND|PRICE INDEX)|\S\((P|RI|PI)\)(~\S+)?(\t|$)|^Name\t.* DEAD\b",
+        {
+            Field.ADJUSTED: "RI(#[ST])? totreturnind netreturn NR",
+            Field.CLOSE: "P(#[ST])?",
+            Field.PRICE: "PI(#[ST])? UP(#[ST])? priceindex unadjustedprice",
+            Field.BAR: "U?P[OHL] pricehigh pricelow openingprice",
+            Field.OTHER: "DY EPS DPS MVC? PE PTBV MTBV NOSH U?VO VA AF P[AB] WC\\d+ DW\\w+ turnoverby\\w+"
+            " numberofshares earningspershr divpershr pricetobookval mrktvaluetobook",
+        },
+        titles=(
+            r"(?P<asset>[^\s()]+)\((?P<field>[A-Z\d#]+)\)(~(?P<currency>\S+))?",
+            r"(?P<asset>.+) - (?P<field>TOT RETURN IND|NET RETURN|PRICE INDEX|UNADJUSTED PRICE|MARKET VALUE"
+            r"|DIVIDEND YIELD|TURNOVER BY \w+|NUMBER OF SHARES)( \(~(?P<currency>\S+?) ?\))?",
+        ),
+        currencies={"U$": "USD", "E": "EUR", "£": "GBP", "Y": "JPY", "SF": "CHF", "K$": "HKD"},
+        dead=r" (- )?DEAD( - .*)?$",
+        plain_closes=True,
+        total_returns=True,
+    ),
+    Vendor(
+        "Bloomberg",
+        r"\bPX_[A-Z]+|TOT_RETURN_|Total Return Index \(| [A-Z]{2} (?i:equity)\b",
+        {
+            Field.ADJUSTED: "totreturnindex(gross|net)dvds totalreturnindex(gross|net)dividends",
+            Field.RETURN: "daytodaytotreturn(gross|net)dvds",
+            Field.MEASURE: "curmktcap eqydvdyld\\w* eqyshout pxtobookratio",
+            Field.OTHER: "px(bid|ask|mid) chg(pct|net)\\w+ beta\\w+ volatility\\w+",
+        },
+        security=r"(?i).+ (equity|index|curncy|comdty|govt|corp)",
+        cautions={r".* (Curncy|Comdty|Govt|Corp)\b.*": "Read as assets, though they are not stocks"},
+        total_returns=True,
+        percent=True,
+    ),
+    Vendor(
+        "Ken French",
+        r"^This file was created .*(CRSP|Bloomberg) database",
+        cautions={"Mkt-RF|SMB|HML|RMW|CMA|Mom|WML|[SL]T_Rev": "Factors, which are differences of returns"},
+        percent=True,
+    ),
+    Vendor(
+        "MetaStock",
+        _row(_cell("<(date|dt[ymd]+)>"), _cell("<(close|last)>")),
+        {Field.DATE: "dt[ymd]+", Field.OTHER: "oi"},
+        yymmdd=True,
+    ),
+    Vendor(
+        "NSE",
+        _row(_cell("series sctysrs"), _cell("symbol tckrsymb ltp")),
+        {
+            Field.DATE: "date1 traddt",
+            Field.TICKER: "tckrsymb",
+            Field.SERIES: "series sctysrs",
+            Field.CLOSE: "clspric",
+            Field.BAR: "(opn|hgh|lw)pric",
+            Field.OTHER: "prevclose (tot|ttl|deliv|rsvd|fininstrm|turnover|noof|52w)\\w+ av(g|erage)price ltp"
+            " \\w+pric \\w*opnintrst bizdt sgmt src xprydt optntp ssnid newbrdlotqty rmks dlyqttotradedqty",
+        },
+        # A share moves from EQ to the others, and back, when the exchange changes its rules of trading.
+        shares=("EQ", "BE", "BZ", "SM", "ST", "SZ"),
+        plain_closes=True,
+    ),
+    Vendor(
+        "BSE",
+        _row(_cell("sc_code"), _cell("sc_name")),
+        {
+            Field.IDENTITY: "sccode",
+            Field.TICKER: "scname",
+            Field.SERIES: "sctype",
+            Field.OTHER: "scgroup prevclose notrades noofshrs netturnov tdcloindi isincode filler\\d",
+        },
+        shares=("Q",),
+        date_in_name=r"(?i)EQ(_ISINCODE_)?(?P<day>\d\d)(?P<month>\d\d)(?P<year>\d\d)\b",
+        plain_closes=True,
+    ),
+    Vendor(
+        "Tushare",
+        _row(_cell("ts_code"), _cell("trade_date")),
+        {Field.FACTOR: "adjfactor", Field.OTHER: "preclose pctchg amount"},
+        plain_closes=True,
+    ),
+    # In capitals, these letters are tickers.
+    Vendor(
+        "Polygon",
+        _row(*(rf"(?<![^\t\n]){letter}(?![^\t\n])" for letter in "tohlc")),
+        {Field.DATE: "t", Field.TICKER: "T", Field.CLOSE: "c", Field.BAR: "o h l", Field.OTHER: "v vw n otc"},
+    ),
+    Vendor("Polygon", _cell("window_start"), {Field.DATE: "windowstart", Field.OTHER: "transactions"}),
+)
+
+
+def vendor_of(top: list[Row]) -> Vendor:
+    """The first vendor whose sign is among the words at the top of a table."""
+    lines = []
+    for row in top[:40]:
+        words = not any(map(looks_like_number, row[:12]))
+        lines.append("\t".join(cell_text(cell)[:200] for cell in row[: 300 if words else 1]))
+    text = "\n".join(filter(str.strip, lines))
+    return next((vendor for vendor in _VENDORS if re.search(vendor.sign, text, re.MULTILINE)), ANY_VENDOR)

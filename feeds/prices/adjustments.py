@@ -1,0 +1,164 @@
+"""A vendor's factors and returns, applied: splits undone, dividends added and delisting returns taken."""
+
+import numpy as np
+import pandas as pd
+
+from indextrack.core.arrays import Bools, Floats, fill_forward
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.parsing.account import Account
+from indextrack.feeds.parsing.vocabulary import INDEX_FIELDS, Field
+from indextrack.feeds.prices.returns import START, compounded, growth_of, note_compounding
+from indextrack.feeds.prices.table import Table
+from indextrack.feeds.read_options import ReadOptions
+
+# Returns are published to six decimals. Within this they agree with the prices, which then stay exact.
+_ROUNDING = 2e-6
+
+
+class Adjusting:
+    """Applies the factors and returns that a vendor gives beside its closes."""
+
+    def __init__(self, table: Table, options: ReadOptions, findings: Findings, account: Account) -> None:
+        self._table, self._options, self._findings, self._account = table, options, findings, account
+        own = [frame for use, frame in table.frames.items() if use not in INDEX_FIELDS]
+        self._dates = table.main.index
+        self._assets = pd.Index(list(dict.fromkeys(name for frame in own for name in frame.columns.tolist())))
+
+    def prices(self) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+        """The closes with dividends and without, as far as the table gives them."""
+        table, vendor = self._table, self._table.vendor
+        adjusted, plain = self._values(Field.ADJUSTED), self._values(Field.CLOSE)
+        if plain is not None and vendor.midpoints:
+            plain = np.where(plain == 0, np.nan, np.abs(plain))
+        for divisor in (self._factor(Field.DIVISOR), self._factor(Field.UNIT)):
+            plain = plain if plain is None or divisor is None else plain / divisor
+        if plain is not None and (factor := self._factor(Field.FACTOR)) is not None:
+            adjusted = plain * (factor / factor[-1])
+
+        total, bare = self._growth(Field.RETURN), self._growth(Field.PRICE_RETURN)
+        if plain is not None and not self._agree(plain, bare if total is None else total):
+            total = bare = None
+        split = Field.DIVISOR in vendor.headings and Field.DIVISOR not in table.frames and bare is None
+        if total is not None:
+            adjusted = self._following(plain if adjusted is None else adjusted, total)
+            plain = None if split else plain
+        elif split and self._is_price:
+            advice = "A split shows as a loss. Export the adjustment factor or the returns too."
+            self._account.named(
+                "columns", "Prices are not adjusted for splits", [table.name], advice, kind="splits"
+            )
+        if bare is not None:
+            plain = self._following(plain, bare)
+        if self._options.returns and (total is not None or bare is not None):
+            note_compounding(self._findings)
+
+        last, bare_last = self._growth(Field.DELISTING), self._growth(Field.PRICE_DELISTING)
+        if Field.DELISTING in vendor.headings and self._is_price:
+            self._name_bare_delistings(
+                plain if adjusted is None else adjusted, bare_last if last is None else last
+            )
+        first, second = (
+            None
+            if values is None
+            else pd.DataFrame(_delisted(values, *returns), self._dates, self._assets, copy=False)
+            for values, returns in ((adjusted, (last, bare_last)), (plain, (bare_last, last)))
+        )
+        return first, second
+
+    @property
+    def _is_price(self) -> bool:
+        """False for another column, such as the market cap, that the user chose."""
+        title = self._table.titles.get(Field.CLOSE)
+        return not title or self._table.vendor.field_of(title) in (Field.CLOSE, Field.PRICE, Field.BAR)
+
+    def _frame(self, use: Field) -> pd.DataFrame | None:
+        frame = self._table.frames.get(use)
+        return None if frame is None else frame.reindex(index=self._dates, columns=self._assets)
+
+    def _values(self, use: Field) -> Floats | None:
+        return None if (frame := self._frame(use)) is None else frame.to_numpy()
+
+    def _growth(self, use: Field) -> Floats | None:
+        frame = self._frame(use)
+        return None if frame is None else growth_of(frame, self._table.vendor.percent, self._account)
+
+    def _factor(self, use: Field) -> Floats | None:
+        """A cumulative factor, which holds until the next. It is 0 or empty where the vendor has none."""
+        values = self._values(use)
+        return None if values is None else np.nan_to_num(_filled(np.where(values > 0, values, np.nan)), nan=1)
+
+    def _after_absence(self) -> Bools | bool:
+        """Where rows are missing before a row, its return does not reach back to the last price."""
+        if (listed := self._values(Field.DATE)) is None:
+            return False
+        return np.isnan(row_before(listed))
+
+    def _agree(self, prices: Floats, growth: Floats | None) -> bool:
+        """Dividends only ever add to a return, so one that is often well below the price's is of
+        something else, as when daily rows are thinned out to months."""
+        if growth is None:
+            return True
+        excess = growth * row_before(prices) / prices
+        count = np.count_nonzero(~np.isnan(excess))
+        if count < 10 or np.count_nonzero(excess < 0.995) < 0.2 * count:
+            return True
+        taken = "returns" if self._options.returns else "prices"
+        headline = f"The returns often disagree with the prices, and only the {taken} were used"
+        advice = "Check that no dates were taken out of the file."
+        self._account.named("columns", headline, [self._table.name], advice, kind="returns")
+        return self._options.returns
+
+    def _following(self, prices: Floats | None, growth: Floats) -> Floats:
+        """Prices that move by `growth` where that is known, and as `prices` do elsewhere. They end at the
+        last of `prices`, or with --returns they start from 100."""
+        if prices is None:
+            return compounded(growth)
+        level = np.nancumprod(growth, axis=0)
+        implied = level * np.nan_to_num(_filled(prices / level), nan=START)
+        prices = np.where(np.isnan(prices) & ~np.isnan(growth), implied, prices)
+        excess = growth * row_before(fill_forward(prices)) / prices
+        excess[~(np.abs(excess - 1) > _ROUNDING) | self._after_absence()] = 1
+        factor = np.cumprod(excess, axis=0)
+        prices = prices * (factor / factor[-1])
+        if self._options.returns:
+            first = np.argmax(~np.isnan(prices), axis=0), np.arange(prices.shape[1])
+            prices = prices / prices[first] * START * np.nan_to_num(growth[first], nan=1)
+        return prices
+
+    def _name_bare_delistings(self, prices: Floats | None, returns: Floats | None) -> None:
+        if prices is not None:
+            ended = np.isnan(prices[-1]) & ~np.isnan(prices).all(axis=0)
+            self._account.named(
+                "cells",
+                "Assets that end early with no delisting return",
+                self._assets[ended if returns is None else ended & np.isnan(returns).all(axis=0)],
+                "They are paid out at their last price. Export DLRET too, or give --haircut.",
+                kind="delistings",
+            )
+
+
+def row_before(values: Floats) -> Floats:
+    return np.vstack([np.full_like(values[:1], np.nan), values[:-1]])
+
+
+def _filled(values: Floats) -> Floats:
+    """Each gap takes the number before it, and a leading one the number after."""
+    return fill_forward(fill_forward(values)[::-1])[::-1]
+
+
+def _delisted(prices: Floats, growth: Floats | None, otherwise: Floats | None) -> Floats:
+    """`prices` after their delisting returns. One without a price of its own makes the bar after the last
+    quote, so that a holder cannot be paid out before it."""
+    if growth is None or otherwise is None:
+        growth = otherwise if growth is None else growth
+    else:
+        growth = np.where(np.isnan(growth), otherwise, growth)
+    if growth is None:
+        return prices
+    prices = prices.copy()
+    for row, column in np.argwhere(~np.isnan(growth)):
+        if len(quoted := np.flatnonzero(~np.isnan(prices[: row + 1, column]))):
+            day = min(row, quoted[-1] + 1)
+            prices[day, column] = prices[quoted[-1], column]
+            prices[day:, column] *= growth[row, column]
+    return prices

@@ -1,0 +1,1 @@
+"""Where the tables of a grid are, and what each of their columns holds."""

@@ -1,0 +1,180 @@
+"""What the rows above the data say of each column."""
+
+import re
+from dataclasses import dataclass, replace
+
+from indextrack.core.errors import DataError
+from indextrack.feeds.parsing.account import Account
+from indextrack.feeds.parsing.grid import Grid
+from indextrack.feeds.parsing.heading import Heading
+from indextrack.feeds.parsing.numbers import is_currency, is_missing, looks_like_number
+from indextrack.feeds.parsing.vendors import ANY_VENDOR, Vendor
+from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS, Field, date_rank, headings, normal_heading
+
+# What a row may be labelled, in the date column. The first two are in order of preference.
+_CODES = headings("code, loc, mnem, dscd, permno, isin, cusip, sedol, id")
+_NAMES = (*(label for label in ASSET_HEADINGS if label not in _CODES), *_CODES)
+_FIELDS = headings("datatype, field, attribute")
+_CURRENCIES = headings("currency, ccy, curr")
+_REMARKS = headings("start, start date, end, end date, frequency, period, bdate, pricing source, source")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`title` is for messages. `name` is an asset's, or in a table of one row of headings that heading.
+    `heading` says what the column holds, where that is written apart from `name`."""
+
+    position: int
+    title: str
+    name: str
+    heading: str = ""
+    code: str = ""
+    currency: str = ""
+
+
+def read_columns(grid: Grid, heading: Heading, vendor: Vendor, account: Account) -> list[Column]:
+    """Every column but the dates. Each row above the data goes into the account."""
+    date = heading.date_column
+    rows = {n: [*row[:date], "", *row[date + 1 :]] for n, row in heading.rows.items()}
+    labels = {n: normal_heading(row[date]).removesuffix("s") for n, row in heading.rows.items()}
+    labels.pop(-1 if heading.named_at is None else heading.named_at, None)
+
+    def labelled(words: tuple[str, ...], among: list[int]) -> int | None:
+        return min(
+            (n for n in among if labels.get(n) in words), key=lambda n: words.index(labels[n]), default=None
+        )
+
+    currency = labelled(_CURRENCIES, list(rows))
+    if currency is None:
+        currency = next((n for n in labels if all(map(is_currency, filter(None, rows[n])))), None)
+    remarks = [n for n in rows if labels.get(n) in _REMARKS]
+    free = {n: row for n, row in rows.items() if n != currency and n not in remarks}
+    if not free:
+        free, currency, remarks = rows, None, []
+
+    field, name = _field_row(free, labelled(_FIELDS, list(free)), vendor), None
+    if field is not None:
+        near = [n for n in (field + 1, field - 1, field - 2) if n in rows]
+        name = labelled(_NAMES, near if vendor is ANY_VENDOR else list(free))
+        if name is None:
+            lone = date_rank(heading.rows[field][0]) is None or vendor is not ANY_VENDOR
+            order = list(free)
+            near = [
+                order[k] for k in (order.index(field) + step for step in (1, -1, -2)) if 0 <= k < len(order)
+            ]
+            name = next((n for n in near if _names_assets(free[n], free[field], lone, vendor)), None)
+    if name is None:
+        field = None
+        name = heading.named_at if heading.named_at in free and not grid.heading_rows else None
+    if name is None:
+        name = _likeliest(free, heading)
+        full = [n for n in free if sum(map(bool, free[n])) >= sum(map(bool, free[name]))]
+        name = best if (best := labelled(_NAMES, full)) is not None else name
+    code = labelled(_CODES, [n for n in free if n != name]) if name in labels else None
+
+    used = {name: "names", field: "what each column holds", code: "codes", currency: Field.CURRENCY.value}
+    last = max(n for n in (*used, heading.named_at) if n is not None)
+    account.harmless("rows", "titles", (title[:60] for title in heading.titles.values()))
+    for n, row in heading.rows.items():
+        cells = list(filter(None, row))
+        shown = [" | ".join([cell[:30] for cell in cells[:3]] + ["..."] * (len(cells) > 3))]
+        if n in used:
+            account.used("rows", used[n], shown)
+        elif n in remarks or labels.get(n) in _NAMES or all(_is_remark(cell, vendor) for cell in rows[n]):
+            account.harmless("rows", "remarks on the columns", shown)
+        elif n > last and n >= (grid.heading_rows or 0) and any(map(looks_like_number, row)):
+            raise DataError(f"{grid.place(n)}: {row[date]!r} is not a date. Correct or remove the row.")
+        elif n < name and 2 * sum(map(bool, rows[n])) <= max(sum(map(bool, rows[name])), 2):
+            account.harmless("rows", "titles", shown)
+        else:
+            account.named("rows", "Passed over rows of the heading that were not understood", shown, _CHECK)
+
+    blank = [""] * heading.width
+    names, fields, codes, currencies = (
+        blank if n is None else rows[n] for n in (name, field, code, currency)
+    )
+    if field is not None:
+        present = [bool(a or b) for a, b in zip(names, fields, strict=True)]
+        names, fields = (
+            [cell if there else "" for cell, there in zip(_spread(row), present, strict=True)]
+            for row in (names, fields)
+        )
+    if sum(map(bool, currencies)) == 1:
+        currencies = _spread(currencies)
+    return [
+        _decoded(
+            Column(c, f"{names[c]} {fields[c]}".strip(), names[c], fields[c], codes[c], currencies[c]), vendor
+        )
+        for c in range(heading.width)
+        if c != date
+    ]
+
+
+_CHECK = "Check that they do not change what the prices mean."
+
+
+def _spread(row: list[str]) -> list[str]:
+    """A merged cell spans the blanks after it."""
+    cells, latest = [], ""
+    for cell in row:
+        latest = cell or latest
+        cells.append(latest)
+    return cells
+
+
+def _field_row(rows: dict[int, list[str]], labelled: int | None, vendor: Vendor) -> int | None:
+    """The row that says Close, Volume and the like, unless it heads a long table."""
+    if labelled is not None or len(rows) < 2:
+        return labelled
+
+    def known_share(n: int) -> float:
+        cells = list(filter(None, _spread(rows[n])))
+        return sum(vendor.field_of(cell) is not None for cell in cells) / len(cells)
+
+    at = max(rows, key=lambda n: (known_share(n), len(set(rows[n]))))
+    fields = set(map(vendor.field_of, rows[at]))
+    if Field.IDENTITY in fields or any(normal_heading(cell) in ASSET_HEADINGS for cell in rows[at]):
+        return None
+    return at if known_share(at) > 0.5 or fields & {Field.ADJUSTED, Field.CLOSE} else None
+
+
+def _names_assets(names: list[str], fields: list[str], lone: bool, vendor: Vendor) -> bool:
+    """Whether an unlabelled row beside the fields names their assets. `lone` admits one name over one."""
+    used = [c for c in range(len(names)) if names[c] or fields[c]]
+    if all(_is_remark(names[c], vendor) for c in used):
+        return False
+    kinds, assets = _spread(fields), names if vendor is ANY_VENDOR else _spread(names)
+    repeated = len({kinds[c] for c in used}) < len(used)
+    return repeated or (len({assets[c] for c in used}) == 1 and (len(used) > 1 or lone))
+
+
+def _is_remark(cell: str, vendor: Vendor) -> bool:
+    """A blank, or a field spelt out, where a ticker was looked for."""
+    return not cell or (
+        not (cell.isalpha() and cell.isupper()) and (is_missing(cell) or bool(vendor.field_of(cell)))
+    )
+
+
+def _likeliest(rows: dict[int, list[str]], heading: Heading) -> int:
+    """The last of the rows with most different names, which passes over titles, units and mistyped data."""
+
+    def merit(n: int) -> tuple[bool, int, bool, int]:
+        whole = heading.rows[n]
+        numbered = whole[heading.date_column][:1].isdigit()
+        return not numbered, len(set(rows[n]) - {""}), not any(map(looks_like_number, whole)), n
+
+    return max(rows, key=merit)
+
+
+def _decoded(column: Column, vendor: Vendor) -> Column:
+    """Take the field and the currency out of a name or a code such as `U:ABC(RI)~E`."""
+    for part in ("name", "code"):
+        text = getattr(column, part)[:200]
+        if found := next(filter(None, (re.fullmatch(pattern, text) for pattern in vendor.titles)), None):
+            column = replace(column, heading=found["field"], currency=found["currency"] or column.currency)
+            column = (
+                replace(column, name=found["asset"])
+                if part == "name"
+                else replace(column, code=found["asset"])
+            )
+    return column

@@ -1,0 +1,269 @@
+"""Which columns of a table are read, and as what. Every other one goes into the account."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+from indextrack.core.errors import DataError
+from indextrack.core.text import listing
+from indextrack.feeds.parsing.account import Account
+from indextrack.feeds.parsing.content import NotATableError
+from indextrack.feeds.parsing.heading import Heading
+from indextrack.feeds.parsing.numbers import looks_like_number
+from indextrack.feeds.parsing.vendors import Vendor
+from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS, Field, date_rank, normal_heading
+from indextrack.feeds.prices.layout.arrangements import holds_dates
+from indextrack.feeds.prices.layout.columns import Column
+from indextrack.feeds.prices.layout.joined_names import split_names
+from indextrack.feeds.prices.layout.price_fields import no_price_error, price_fields
+from indextrack.feeds.read_options import ReadOptions
+
+NO_PRICES = "Left out columns that hold no prices"
+# In capitals, these are as likely to be tickers as headings.
+_ALSO_TICKERS = frozenset("LOW OPEN NAV MID PER VAR BID VOL RET CHG MIN EPS ROE PE BETA".split())  # noqa: SIM905
+_CALENDAR = r"year|quarter|month|week|weekday|day"
+_DESCRIPTIONS = (
+    rf"{_CALENDAR}|(gics |sub )*(sector|industry)|((company|security|stock|short|long) )?name|company|country"
+    r"|description|source|(total |trade |trading )?(volume|turnover)|(pct |percent )?change( pct| percent)?"
+)
+# These are read only to see that one ticker is one security throughout.
+_QUALIFIERS = r"isin|cusip|sedol|figi|(asset|security) id|exchange|mic|market|board ?id|series|(share )?class"
+_TICKERS = ASSET_HEADINGS[: ASSET_HEADINGS.index("permno")]
+_COUNTERS = ("", "index", "unnamed 0", "level 0", "id", "no", "nr", "row")
+_LABELS = (Field.IDENTITY, Field.SHARE_CLASS, Field.SERIES, Field.CURRENCY)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that are read as `numbers` and as `labels`, by what they are read as.
+
+    A wide table has a column of numbers for each asset. Any other has one of each kind, and its labels say
+    whose each row is, unless all are those of `asset`. `fields` are all that the table has.
+    """
+
+    name: str
+    numbers: dict[Field, list[Column]]
+    fields: set[Field | None]
+    labels: dict[Field, list[Column]] = field(default_factory=dict)
+    asset: str | None = None
+
+    @property
+    def wide(self) -> bool:
+        return self.name.startswith("wide")
+
+
+def find_layout(
+    name: str, heading: Heading, columns: list[Column], vendor: Vendor, options: ReadOptions, account: Account
+) -> Layout:
+    """`name` is the table's, from which a table of one asset takes the asset's."""
+    columns = _named_data(name, heading, columns, account)
+    if not any(vendor.field_of(c.heading or c.name) or not _only_words(heading, c) for c in columns):
+        raise _no_named_prices(name)
+    if any(column.heading or column.code for column in columns):
+        return _wide(name, split_names(columns, vendor, account), vendor, options, account)
+    known = [c for c in columns if vendor.field_of(c.name) and c.name not in _ALSO_TICKERS]
+    ticker = _ticker_column(heading, columns, vendor, bool(known))
+    if ticker or any(vendor.field_of(c.name) is Field.IDENTITY for c in known):
+        return _by_row(name, columns, ticker, vendor, options, account)
+    closes = any(vendor.field_of(c.name) in (Field.ADJUSTED, Field.CLOSE) for c in known)
+    unknown = sum(not vendor.field_of(c.name) for c in columns)
+    chosen = normal_heading(options.price_column or "") in {normal_heading(c.name) for c in columns} - {""}
+    if unknown and [c.name.casefold() for c in known] == [(options.index_name or "").casefold()]:
+        known = []
+    elif closes or len(known) > unknown or chosen:
+        layout = _by_row(name, columns, None, vendor, options, account)
+        return replace(layout, name="single", asset=asset_of_file(name))
+    columns = split_names(columns, vendor, account)
+    extras = {c.position: c.title for c in known if vendor.field_of(c.name) is not Field.PRICE}
+    for column in (c for c in columns if not c.heading and c.name != "DAY"):
+        if re.search(rf"^({_CALENDAR})$|\bvolume$", normal_heading(column.name)):
+            extras[column.position] = column.title
+    account.named("columns", NO_PRICES, extras.values())
+    return _wide(name, [c for c in columns if c.position not in extras], vendor, options, account)
+
+
+def _named_data(name: str, heading: Heading, columns: list[Column], account: Account) -> list[Column]:
+    """`columns` without those of other dates, of row numbers, and with no name."""
+    kept = []
+    for column in columns:
+        shown = [column.title or f"{name} column {column.position + 1}"]
+        if holds_dates(heading, column.position):
+            account.harmless("columns", "other dates", shown)
+        elif _counts_rows(heading, column):
+            account.harmless("columns", "row numbers", shown)
+        elif column.name:
+            kept.append(column)
+        elif heading.cells(column.position):
+            if any(other.heading for other in columns):
+                raise DataError(
+                    f"Column {column.position + 1} of {name} has no ticker over it. Add one, or remove it."
+                )
+            account.named("columns", "Left out columns with no name", shown)
+    if not kept:
+        raise _no_named_prices(name)
+    return kept
+
+
+def _only_words(heading: Heading, column: Column) -> bool:
+    """As in a table of members or of events, and not in prices that are hard to read."""
+    cells = heading.cells(column.position)
+    return bool(cells) and not any(map(looks_like_number, cells))
+
+
+def _no_named_prices(name: str) -> DataError:
+    return NotATableError(f"{name} has dates but no named column of prices. Give a table of prices.")
+
+
+def _counts_rows(heading: Heading, column: Column) -> bool:
+    """Row numbers, as pandas and databases write them."""
+    if normal_heading(column.name) not in _COUNTERS:
+        return False
+    cells = heading.cells(column.position)
+    first = 0 if cells[:1] == ["0"] else 1
+    return bool(cells) and cells == [str(number) for number in range(first, first + len(cells))]
+
+
+def _ticker_column(
+    heading: Heading, columns: list[Column], vendor: Vendor, has_fields: bool
+) -> Column | None:
+    if own := [column for column in columns if vendor.own_field(column.name) is Field.TICKER]:
+        return own[0]
+    named = {column: text for column in columns if (text := normal_heading(column.name)) in ASSET_HEADINGS}
+    ranked = sorted(named, key=lambda column: ASSET_HEADINGS.index(named[column]))
+    if any(vendor.own_field(column.name) is Field.IDENTITY for column in columns):
+        return next((column for column in ranked if named[column] in _TICKERS), None)
+    days = heading.cells(heading.date_column)
+    repeats = len(set(days)) < len(days)
+    for column in ranked:
+        cells = heading.cells(column.position)
+        words = not all(map(looks_like_number, cells))
+        # SYM and TIC are also tickers, and a database's id differs in every row.
+        if has_fields and (words or repeats or len(set(cells)) < len(cells) or named[column] != "id"):
+            return column
+        if words and (repeats or len(columns) == 2 or named[column] in ASSET_HEADINGS[:2]):
+            return column
+    if repeats and (has_fields or len(columns) == 2):
+        # Under any heading, words that tell the rows of one date apart name the assets.
+        for column in (column for column in columns if vendor.own_field(column.name) is not Field.SERIES):
+            cells = heading.cells(column.position)
+            distinct = len(cells) == len(days) == len(set(zip(cells, days, strict=False)))
+            if distinct and not any(map(looks_like_number, cells)) and not re.match(r"\d\d?:", cells[0]):
+                return column
+    return None
+
+
+def _by_row(
+    name: str,
+    columns: list[Column],
+    ticker: Column | None,
+    vendor: Vendor,
+    options: ReadOptions,
+    account: Account,
+) -> Layout:
+    """Each column holds one thing, and each row is one asset's."""
+    labels = {Field.TICKER: [ticker]} if ticker else {}
+    rest = []
+    for column in (replace(c, heading=c.name) for c in columns if c is not ticker):
+        kind, words = vendor.field_of(column.heading), normal_heading(column.heading)
+        if not kind:
+            kind = (
+                Field.TIME
+                if words == "time"
+                else Field.QUALIFIER
+                if re.fullmatch(_QUALIFIERS, words)
+                else None
+            )
+        if kind in (*_LABELS, Field.TIME, Field.QUALIFIER):
+            labels.setdefault(kind, []).append(column)
+        else:
+            rest.append(column)
+    titles = [column.heading for column in rest]
+    uses = price_fields(name, titles, vendor, options)
+    if (
+        len(titles) == 1
+        and not vendor.field_of(titles[0])
+        and (options.hints_only or not options.price_column)
+    ):
+        uses = {titles[0]: Field.CLOSE}
+    if not uses:
+        raise no_price_error(name, titles, vendor, options)
+    if repeated := [title for title in uses if titles.count(title) > 1]:
+        raise DataError(f"{name} has several columns that could be the price: {repeated[0]}. Rename one.")
+    numbers = _sorted_out(
+        rest, {column.position: uses.get(column.heading) for column in rest}, vendor, account
+    )
+    return Layout("long", numbers, set(map(vendor.field_of, titles)), labels)
+
+
+def _wide(name: str, columns: list[Column], vendor: Vendor, options: ReadOptions, account: Account) -> Layout:
+    """Each column is one asset's. One that does not say what it holds is taken for its price."""
+    assets: dict[str, list[Column]] = {}
+    for column in columns:
+        assets.setdefault(column.code or column.name, []).append(column)
+    choose = cache(lambda titles: price_fields(name, titles, vendor, options))
+    uses: dict[int, Field | None] = {}
+    unpriced, chosen = [], Counter[str]()
+    for own in assets.values():
+        titles = tuple(dict.fromkeys(column.heading for column in own if column.heading))
+        found = choose(titles) if titles else {}
+        chosen.update(list(found)[:1])
+        bare = {} if Field.CLOSE in found.values() else {"": Field.CLOSE}
+        uses |= {column.position: (found | bare).get(column.heading) for column in own}
+        if not any(uses[column.position] for column in own):
+            unpriced.append(own)
+    titles = tuple(dict.fromkeys(column.heading for column in columns if column.heading))
+    if len(unpriced) == len(assets):
+        raise no_price_error(name, titles, vendor, options) if titles else _no_named_prices(name)
+    if lacking := [
+        own[0].name
+        for own in unpriced
+        if any(vendor.field_of(c.heading) in (Field.BAR, Field.CLOSE, Field.ADJUSTED) for c in own)
+    ]:
+        wanted = max(chosen, key=chosen.__getitem__, default="close")
+        raise DataError(f"{name} has no {wanted} for {listing(lacking)}. Add it, or remove their columns.")
+    for pattern, headline in vendor.cautions.items():
+        account.named(
+            "columns", headline, (c.name for c in columns if re.fullmatch(pattern, c.name)), kind="layout"
+        )
+    left_out = {column.position: column.title for own in unpriced for column in own}
+    account.named("columns", NO_PRICES, left_out.values())
+    numbers = _sorted_out([c for c in columns if c.position not in left_out], uses, vendor, account)
+    return Layout(
+        "wide, by field and ticker" if chosen else "wide", numbers, set(map(vendor.field_of, titles))
+    )
+
+
+def _sorted_out(
+    columns: list[Column], uses: dict[int, Field | None], vendor: Vendor, account: Account
+) -> dict[Field, list[Column]]:
+    """The columns that have a use, by their use. The others go into the account."""
+    numbers: dict[Field, list[Column]] = {}
+    unused = {}
+    for column in columns:
+        if use := uses[column.position]:
+            numbers.setdefault(use, []).append(column)
+        else:
+            unused[column.heading or column.title] = vendor.field_of(column.heading)
+    for title, kind in unused.items():
+        words = normal_heading(title)
+        if kind is Field.SPLIT and Field.ADJUSTED not in numbers:
+            advice = "If the closes do not allow for them, export adjusted closes."
+            account.named("columns", "Splits are listed but were not applied", [title], advice, kind="splits")
+        elif kind in (Field.SPLIT, Field.BAR, Field.MEASURE, Field.OTHER):
+            account.harmless("columns", kind.value, [title])
+        elif kind:
+            account.harmless("columns", "not needed beside the price that was read", [title])
+        elif re.fullmatch(_DESCRIPTIONS, words) or words in ASSET_HEADINGS or date_rank(title) is not None:
+            account.harmless("columns", Field.OTHER.value, [title])
+        else:
+            advice = "If one changes what a price means, as an adjustment factor does, apply it first."
+            account.named("columns", "Passed over columns that were not understood", [title], advice)
+    return numbers
+
+
+def asset_of_file(name: str) -> str:
+    """The file's name, less its extensions and what download pages add."""
+    stem = re.sub(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", "", name, flags=re.I)
+    bare = re.sub(r"( (Stock Price History|Historical Data)|(_us)?_[dwm]|\.us)?( \(\d+\))?$", "", stem)
+    return re.sub(r"^HistoricalData_(?=\D)", "", bare) or name
