@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -27,6 +28,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_TABLE_SUFFIXES = ".csv .tsv .txt .dat .prn .xlsx .xlsm .xlsb .xls .ods .parquet .pq .gz .bz2 .xz .zip"
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5"]
 
 
@@ -48,6 +50,21 @@ def existing_file(path: str | Path) -> Path:
         raise DataError(f"{file.name} is empty. Export or download it again.")
     size_limits.check_limit(file.name, size, size_limits.MAX_BYTES, "bytes")
     return file
+
+
+def is_folder(path: str | os.PathLike[str]) -> bool:
+    return os.path.isdir(os.path.expanduser(path))  # noqa: PTH111, PTH112 (these never raise)
+
+
+def table_files(folder: Path) -> tuple[list[Path], list[str]]:
+    """The files of `folder` that may be tables, and the names of all else in it that is not hidden."""
+    try:
+        entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    except OSError as error:
+        raise DataError(f"The folder {folder.name} cannot be listed ({error}). Check its rights.") from None
+    files = [path for path in entries if path.is_file() and path.suffix.lower() in _TABLE_SUFFIXES.split()]
+    size_limits.check_limit(folder.name, len(files), size_limits.MAX_DATES, "files")
+    return files, sorted({path.name for path in entries} - {path.name for path in files})
 
 
 @contextmanager

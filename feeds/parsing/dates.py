@@ -208,7 +208,7 @@ def _readings(text: str) -> dict[str, date] | None:
 
 
 def _date(year: str, month: str, day: str) -> date | None:
-    if len(year) not in (2, 4) or len(day) > 2:
+    if len(year) not in (2, 4) or len(day) > 2 or (len(month) > 2 and month.isdigit()):
         return None
     try:
         number = int(year)

@@ -111,6 +111,8 @@ _HEADINGS = {
     "prev close, previous close, bid, ask, mid, chg, var, variation, trades, per",
 }
 _FIELDS = {heading: field for field, words in _HEADINGS.items() for heading in headings(words)}
+# In capitals, these are as likely to be tickers as headings.
+ALSO_TICKERS = frozenset("LOW OPEN NAV MID PER VAR BID VOL RET CHG MIN EPS ROE PE BETA".split())  # noqa: SIM905
 # A longer heading is a sentence, and trying every cut of it would take long.
 _LONGEST_HEADING = 200
 

@@ -9,7 +9,7 @@ from indextrack.feeds.parsing.content import NotATableError
 from indextrack.feeds.parsing.grid import Grid, Row, cell_text
 from indextrack.feeds.parsing.heading import find_heading, is_date, top_rows
 from indextrack.feeds.parsing.vendors import ANY_VENDOR, Vendor, vendor_of
-from indextrack.feeds.prices.dated_table import DatedTable
+from indextrack.feeds.prices.dated_table import read_dated_table
 from indextrack.feeds.prices.layout.arrangements import one_of_stacked, side_by_side, upright
 from indextrack.feeds.prices.layout.uses import NO_PRICES
 from indextrack.feeds.prices.pricing import quotes_of
@@ -58,9 +58,9 @@ def _read_arranged(
         with suppress(NotATableError):
             if any(is_date(row, 0) for row in rows):
                 own = find_heading(block, rows, vendor)
-                tables.append(DatedTable(block, own, vendor, options, findings, account).read())
+                tables.append(read_dated_table(block, own, vendor, options, findings, account))
                 continue
         names = [cell_text(cell) for row in rows[: heading.first_row] for cell in row[1:]]
         account.named("columns", NO_PRICES, filter(None, names))
-    tables = tables or [DatedTable(grid, heading, vendor, options, findings, account).read()]
+    tables = tables or [read_dated_table(grid, heading, vendor, options, findings, account)]
     return join_tables(tables, options, findings)

@@ -12,7 +12,7 @@ from indextrack.core.progress import report_progress
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.account import Account
-from indextrack.feeds.parsing.content import NotATableError
+from indextrack.feeds.parsing.content import NotATableError, is_folder, table_files
 from indextrack.feeds.parsing.formats import open_grid
 from indextrack.feeds.parsing.grid import Grid, frame_grid
 from indextrack.feeds.prices.pricing import quotes_of
@@ -21,11 +21,10 @@ from indextrack.feeds.prices.reader import read_table
 from indextrack.feeds.prices.table import Table, continuations, join_tables
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.sources.orlib import fetch_orlib, is_orlib, read_orlib
-from indextrack.feeds.sources.yahoo.download import parse_symbols, read_yahoo
+from indextrack.feeds.sources.yahoo.download import read_yahoo
+from indextrack.feeds.sources.yahoo.symbols import parse_symbols
 
 Location: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
-
-_TABLE_SUFFIXES = ".csv .tsv .txt .dat .xlsx .xlsm .xlsb .xls .ods .parquet .pq .gz .bz2 .xz .zip"
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,8 @@ def read_source(location: Location, options: ReadOptions, findings: Findings) ->
         return _read_grid(str(location).lower(), open_grid(path, options, findings), options, findings)
     if rest.startswith("//"):
         raise SettingsError(f"{location} is a web address. Download the file, and give its path.")
-    if os.path.isdir(folder := os.path.expanduser(location)):  # noqa: PTH111, PTH112 (these never raise)
-        return _read_folder(Path(folder).resolve(), options, findings)
+    if is_folder(location):
+        return _read_folder(Path(location).expanduser().resolve(), options, findings)
     return _read_grid(Path(location).name, open_grid(Path(location), options, findings), options, findings)
 
 
@@ -93,13 +92,7 @@ def _source_of(
 
 
 def _read_folder(folder: Path, options: ReadOptions, findings: Findings) -> Source:
-    try:
-        entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    except OSError as error:
-        raise DataError(f"The folder {folder.name} cannot be listed ({error}). Check its rights.") from None
-    files = [path for path in entries if path.is_file() and path.suffix.lower() in _TABLE_SUFFIXES.split()]
-    size_limits.check_limit(folder.name, len(files), size_limits.MAX_DATES, "files")
-    skipped = sorted({path.name for path in entries} - {path.name for path in files})
+    files, skipped = table_files(folder)
     tables, prices, task = [], 0, f"Reading {folder.name}"
     hints, account, sets = options.as_hints(), Account(), []
     try:

@@ -14,6 +14,7 @@ from indextrack.feeds.parsing.heading import Heading, has_date, is_date
 from indextrack.feeds.parsing.numbers import NumberReader, is_missing, looks_like_number
 from indextrack.feeds.parsing.vendors import Vendor
 from indextrack.feeds.parsing.vocabulary import (
+    ALSO_TICKERS,
     ASSET_HEADINGS,
     CLOSING_FIELDS,
     Field,
@@ -139,7 +140,10 @@ def side_by_side(grid: Grid, heading: Heading, vendor: Vendor) -> list[Grid]:
         c for c in range(heading.width) if heading.cells(c) or any(row[c] for row in heading.rows.values())
     }
     blocks = [(a, b) for a, b in pairwise([*dated, heading.width]) if filled.intersection(range(a + 1, b))]
-    fields = [{vendor.field_of(name) for name in names[start + 1 : end]} - {None} for start, end in blocks]
+    fields = [
+        {vendor.field_of(name) for name in set(names[start + 1 : end]) - ALSO_TICKERS} - {None}
+        for start, end in blocks
+    ]
     if len(blocks) < 2 or any(name and heading.cells(c) for c, name in enumerate(names[: dated[0]])):
         return []
     # Otherwise the second dates are of something else, such as a dividend.

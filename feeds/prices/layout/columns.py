@@ -31,6 +31,10 @@ class Column:
     code: str = ""
     currency: str = ""
 
+    @property
+    def identity(self) -> str:
+        return self.code or self.name
+
 
 def read_columns(grid: Grid, heading: Heading, vendor: Vendor, account: Account) -> list[Column]:
     """Every column but the dates. Each row above the data goes into the account."""

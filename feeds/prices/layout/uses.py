@@ -12,7 +12,7 @@ from indextrack.feeds.parsing.content import NotATableError
 from indextrack.feeds.parsing.heading import Heading
 from indextrack.feeds.parsing.numbers import looks_like_number
 from indextrack.feeds.parsing.vendors import Vendor
-from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS, Field, date_rank, normal_heading
+from indextrack.feeds.parsing.vocabulary import ALSO_TICKERS, ASSET_HEADINGS, Field, date_rank, normal_heading
 from indextrack.feeds.prices.layout.arrangements import holds_dates
 from indextrack.feeds.prices.layout.columns import Column
 from indextrack.feeds.prices.layout.joined_names import split_names
@@ -20,8 +20,6 @@ from indextrack.feeds.prices.layout.price_fields import no_price_error, price_fi
 from indextrack.feeds.read_options import ReadOptions
 
 NO_PRICES = "Left out columns that hold no prices"
-# In capitals, these are as likely to be tickers as headings.
-_ALSO_TICKERS = frozenset("LOW OPEN NAV MID PER VAR BID VOL RET CHG MIN EPS ROE PE BETA".split())  # noqa: SIM905
 _CALENDAR = r"year|quarter|month|week|weekday|day"
 _DESCRIPTIONS = (
     rf"{_CALENDAR}|(gics |sub )*(sector|industry)|((company|security|stock|short|long) )?name|company|country"
@@ -62,7 +60,7 @@ def find_layout(
         raise _no_named_prices(name)
     if any(column.heading or column.code for column in columns):
         return _wide(name, split_names(columns, vendor, account), vendor, options, account)
-    known = [c for c in columns if vendor.field_of(c.name) and c.name not in _ALSO_TICKERS]
+    known = [c for c in columns if vendor.field_of(c.name) and c.name not in ALSO_TICKERS]
     ticker = _ticker_column(heading, columns, vendor, bool(known))
     if ticker or any(vendor.field_of(c.name) is Field.IDENTITY for c in known):
         return _by_row(name, columns, ticker, vendor, options, account)
@@ -200,7 +198,7 @@ def _wide(name: str, columns: list[Column], vendor: Vendor, options: ReadOptions
     """Each column is one asset's. One that does not say what it holds is taken for its price."""
     assets: dict[str, list[Column]] = {}
     for column in columns:
-        assets.setdefault(column.code or column.name, []).append(column)
+        assets.setdefault(column.identity, []).append(column)
     choose = cache(lambda titles: price_fields(name, titles, vendor, options))
     uses: dict[int, Field | None] = {}
     unpriced, chosen = [], Counter[str]()

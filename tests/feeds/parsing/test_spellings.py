@@ -201,6 +201,11 @@ def test_ambiguous_marks_need_the_option(tmp_path, mark):
     assert inspect(path, decimal=",."[mark == ","]).prices.iloc[0, 0] == 1234
 
 
+def test_a_price_with_thousands_is_not_a_date(tmp_path):
+    path = write(tmp_path, lines("Date;A;B", "2021-01-04;2,011.67;5.5", "2021-01-05;2,012.10;5.6"))
+    assert inspect(path).prices["A"].tolist() == [2011.67, 2012.1]
+
+
 def test_another_column_settles_the_mark(tmp_path):
     path = write(
         tmp_path, lines("Date,Price,Change %", '2021-01-04,"2,345",0.51%', '2021-01-05,"2,350",0.21%')
@@ -233,6 +238,10 @@ REFUSED = {
     "prices with no date": (CLEAN.replace("2021-01-12", ""), "row 8"),
     "open quotation mark": (CLEAN.replace("2021-01-12,", '2021-01-12,"'), "row 8"),
     "second table": (lines(HEADER, *ROWS[:5], "Date,^IDX,CCC,BBB,AAA", *ROWS[5:]), "2 tables.*--sheet"),
+    "dates after their prices": (
+        lines("A,Date,B,Date", "1,2021-01-04,2,2021-01-04", "1,2021-01-05,2,2021-01-06"),
+        "second column of dates",
+    ),
     "no header": (lines(*ROWS), "no row of column names"),
     "only a header": (lines(HEADER), "no dated rows"),
     "empty": ("", "empty"),
