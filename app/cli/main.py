@@ -3,7 +3,8 @@
 import atexit
 import gc
 import sys
-from typing import Annotated
+from functools import cache
+from typing import Annotated, Any
 
 import typer
 
@@ -39,6 +40,11 @@ def _root(
     """Track an index with K stocks, and learn whether holding does as well as rebalancing."""
 
 
+@cache
+def _command() -> Any:
+    return typer.main.get_command(app)
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         # Most objects come from imports and live to the end, so searching them for garbage is wasted.
@@ -49,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="indextrack", windows_expand_args=False)
+        _command()(arguments, prog_name="indextrack", windows_expand_args=False)
     except IndextrackError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(USER_MISTAKE)

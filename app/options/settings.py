@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from indextrack.strategies.run import Run
 
 _OF_OPTIMIZER = ("model", "solver", "gamma", "weighting", "seed", "time_limit", "effort")
+_SPELLINGS = {key: o for o in OPTIONS.values() for key in (o.name, o.flag.lstrip("-").replace("-", "_"))}
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
@@ -86,13 +87,12 @@ class Settings:
 
 def find_option(spelt: str) -> Option:
     """The option with this name or flag, with dashes or underscores."""
-    spellings = {key: o for o in OPTIONS.values() for key in (o.name, o.flag.lstrip("-").replace("-", "_"))}
     key = spelt.lower().replace("-", "_")
-    if key not in spellings:
-        near = difflib.get_close_matches(key, spellings, n=1)
+    if key not in _SPELLINGS:
+        near = difflib.get_close_matches(key, _SPELLINGS, n=1)
         hint = f"Did you mean {near[0]}?" if near else "See `indextrack backtest --help`."
         raise KeywordError(f"There is no option {spelt!r}. {hint}")
-    return spellings[key]
+    return _SPELLINGS[key]
 
 
 def read_config(path: Path) -> dict[str, Any]:
