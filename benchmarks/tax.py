@@ -1,0 +1,114 @@
+"""Tax and tracking of holding, rebalancing, the turnover penalty, tax-aware rebalancing and harvesting."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import indextrack as it
+from benchmarks.tables import geometric_mean, table
+from benchmarks.walk_forward import DAILY, market
+from indextrack.optimizers.models.formulation import TAX_AVERSION
+
+EFFORT, RATE = 0.1, 0.25
+SIZES = {"Dow daily, 2017-2024": (10, 20)}
+USUAL_SIZES = (10, 30)
+PLAIN, AWARE = "Quarterly", "Quarterly, tax-aware"
+PENALTIES = {f"Quarterly, penalty {penalty}": penalty for penalty in (0.1, 0.3, 1)}
+HARVEST = {"harvest": 0.1, "gains_elsewhere": "unlimited"}
+POLICIES: dict[str, dict[str, Any]] = {
+    "Hold": {"rebalance": "never"},
+    PLAIN: {},
+    **{name: {} for name in PENALTIES},
+    AWARE: {"tax_aware": True},
+    "Hold, harvesting": {"rebalance": "never", **HARVEST},
+    "Quarterly, tax-aware, harvesting": {"tax_aware": True, **HARVEST},
+}
+
+Cases = Mapping[str, pd.DataFrame]
+
+
+def run(data: Path, quick: bool) -> str:
+    cases = dict(_cases(data, quick))
+    method = (
+        f"Backtests with `Galb(HoldModel(), effort={EFFORT})`, a tax of {RATE:.0%}, first in first out, and "
+        "otherwise the defaults. Harvesting is at 10%, with unlimited gains elsewhere. The prices are "
+        "adjusted and have no plain closes, so dividends are taxed as gains. Tax, fees and losses are shares "
+        "of the portfolio a year, and [the manual](../tax.md#the-figures) defines the other figures. The "
+        "returns of different policies differ mostly by luck.\n\n"
+        f"The weight of tax in the tax-aware objective, {TAX_AVERSION:g}, was chosen on other markets: the "
+        "CAC 40, the Nasdaq-100, the EURO STOXX 50, and the OR-Library's FTSE and S&P 100."
+    )
+    parts = [method, "## The means of all the cases", _figures(_mean(cases))]
+    parts += ["## Tax-aware against the penalty", _against_penalty(cases)]
+    for name, figures in cases.items():
+        parts += [f"## {name}", _figures(figures)]
+    return "\n\n".join(parts)
+
+
+def _cases(data: Path, quick: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+    optimizer = it.Galb(it.HoldModel(), effort=EFFORT)
+    for name in ["Hang Seng"] if quick else DAILY:
+        prices = market(data, name)
+        for k in (5,) if quick else SIZES.get(name, USUAL_SIZES):
+            rows = {}
+            for label, options in POLICIES.items():
+                mandate = it.Mandate(k=k, turnover_penalty=PENALTIES.get(label, 0))
+                settings: dict[str, Any] = {"rebalance": "quarterly", "tax_rate": RATE, **options}
+                rows[label] = _row(it.backtest(prices, optimizer, mandate, **settings))
+            yield f"{name}, K = {k}", pd.DataFrame(rows).T
+
+
+def _row(result: it.Result) -> pd.Series:
+    fees = result.trades.groupby("date")["fee"].sum() / result.values["portfolio"]
+    losses = result.summary()["losses_taken"] / result.values["portfolio"].mean()
+    return pd.concat([result.summary(), pd.Series({"fees": fees.sum(), "losses": losses}) / result.years])
+
+
+def _mean(cases: Cases) -> pd.DataFrame:
+    mean = pd.concat(cases.values()).groupby(level=0, sort=False).mean()
+    return mean.assign(tracking_error=_each_policy(cases, "tracking_error").apply(geometric_mean, axis=1))
+
+
+def _each_policy(cases: Cases, figure: str) -> pd.DataFrame:
+    return pd.DataFrame({name: figures[figure] for name, figures in cases.items()})
+
+
+def _figures(figures: pd.DataFrame) -> str:
+    columns = {
+        "tracking_error": "Tracking error",
+        "fees": "Fees",
+        "annual_paid": "Tax",
+        "losses": "Losses taken",
+        "annual_cost_of_paying_early": "Cost of paying early",
+        "annual_return_after_tax": "Return after tax",
+        "annual_return_after_liquidation": "After liquidation",
+    }
+    rows = [[label, *(f"{row[key]:z.2%}" for key in columns)] for label, row in figures.iterrows()]
+    return table(["Policy", *columns.values()], rows)
+
+
+def _against_penalty(cases: Cases) -> str:
+    rows = []
+    for name, figures in {**cases, "The means": _mean(cases)}.items():
+        ratios = figures[["annual_paid", "tracking_error"]]
+        taxes, errors = (ratios / ratios.loc[PLAIN]).T.to_numpy()
+        at = {label: row for row, label in enumerate(figures.index)}
+        curve = [at[label] for label in (PLAIN, *PENALTIES, "Hold")]
+        rival = _least_tax(errors[curve], taxes[curve], errors[at[AWARE]])
+        shown = "–" if np.isnan(rival) else f"{rival:.2f}"
+        rows.append([name, f"{taxes[at[AWARE]]:.2f}", f"{errors[at[AWARE]]:.3f}", shown])
+    method = (
+        "Tax-aware rebalancing's tax and tracking error, as ratios to plain quarterly rebalancing's. The "
+        "last column is the least tax of a penalty that tracks as well, picked with hindsight from straight "
+        "lines through no penalty, the three penalties and holding. A dash means that none tracked as well."
+    )
+    return f"{method}\n\n{table(['Case', 'Tax', 'Tracking error', 'Tax with the penalty'], rows)}"
+
+
+def _least_tax(errors: np.ndarray, taxes: np.ndarray, allowed: float) -> float:
+    steps = np.linspace(0, len(errors) - 1, 200 * (len(errors) - 1) + 1)
+    errors, taxes = (np.interp(steps, np.arange(len(line)), line) for line in (errors, taxes))
+    return float(taxes[errors <= allowed].min()) if (errors <= allowed).any() else np.nan
