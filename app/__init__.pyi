@@ -12,6 +12,7 @@ from .feeds.inspection import inspect as inspect
 from .feeds.load import load as load
 from .feeds.market import Market as Market
 from .feeds.sources.simulation import simulate as simulate
+from .optimizers.forecast.tracking import Forecast as Forecast
 from .optimizers.galb.solver import Galb as Galb
 from .optimizers.mandates.mandate import Mandate as Mandate
 from .optimizers.milp.solver import Milp as Milp
@@ -32,6 +33,7 @@ from .strategies.result import Comparison as Comparison
 from .strategies.result import Result as Result
 from .strategies.strategy import TrackingStrategy as TrackingStrategy
 from .studies.compare import compare as compare
+from .studies.frontier import frontier as frontier
 from .studies.optimize import optimize as optimize
 from .studies.sweeps.run import sweep as sweep
 

@@ -29,6 +29,8 @@ POLICY = "-k 3 --window 20 --no-report"
 RUNS = {
     "inspect": "inspect prices.csv --json",
     "optimize": f"optimize prices.csv {POLICY} --as-of first --json --out optimize",
+    "frontier": "frontier prices.csv --window 20 --no-report --json --out frontier",
+    "taxed": f"backtest prices.csv {POLICY} --rebalance yearly --tax-rate 25% --forecast --out taxed",
     "backtest": f"backtest prices.csv {POLICY} --rebalance yearly --json --out backtest",
     "compare": f"compare prices.csv {POLICY} --rebalance never,yearly --starts 2 --jobs 1 --out compare",
     "sweep": f"sweep prices.csv {POLICY} --cost-bps 0,5 --jobs 1 --json --out sweep",
@@ -57,6 +59,8 @@ def library():
     returned = {
         "inspect()": it.inspect(toy_frame()),
         "optimize()": it.optimize(market, mandate=it.Mandate(k=3)),
+        "frontier()": it.frontier(market),
+        "Result.tax": it.backtest(market, Closest(), it.Mandate(k=3), tax_rate=0).tax,
         "Result.decisions[]": result.decisions[0],
         "Result.metrics": result.metrics,
     }
