@@ -1,35 +1,95 @@
-"""The commands that choose one portfolio. Each imports what it needs late, so that `--help` is instant."""
+"""The commands that choose what to buy. Each imports what it needs late, so that `--help` is instant."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from indextrack.cli import terminal
 from indextrack.cli.wiring import DataArgument, Given, output_folder, with_options
+from indextrack.core.errors import MandateError, SettingsError
 from indextrack.options.settings import Settings
 from indextrack.options.table import DATA, PORTFOLIO, READING, names_in
 
+if TYPE_CHECKING:
+    from indextrack.strategies.run import Run
+    from indextrack.studies.frontier import Frontier
+    from indextrack.studies.optimize import Optimized
+
 app = typer.Typer()
+
+_PURCHASE = ("cash", "cost_bps", "fixed_fee", "slippage_bps", "whole_shares", "lot_size", "min_trade")
+_SHARED = (*names_in(DATA, PORTFOLIO), *_PURCHASE, *names_in(READING), "as_of", "out", "report", "json")
+_LARGEST_K = 1000
 
 
 @app.command()
-@with_options(*names_in(DATA, PORTFOLIO, READING), "as_of", "out", "report", "json")
+@with_options(*_SHARED, "max_tracking_error")
 def optimize(given: Given, data: DataArgument) -> None:
-    """Form one portfolio. Bars after --as-of give its out-of-sample figures."""
+    """Form one portfolio: the shares to buy, and how closely they should track in the coming year."""
     from indextrack.cli import formations
-    from indextrack.studies.optimize import optimize, write_optimized
+    from indextrack.studies.forecasting.chooser import Chooser
+    from indextrack.studies.optimize import read_target, run_optimize
 
+    flags = given.maps[0]
+    if "k" in flags and "max_tracking_error" in flags:
+        raise SettingsError("--max-tracking-error chooses the number of assets, so leave out it or -k.")
     settings = Settings(given)
-    policy, folder = settings.run().policy, output_folder(settings["out"])
+    target = None if "k" in flags else read_target(settings["max_tracking_error"])
+    run = settings.run() if target is None else _run_of_any_size(given)
+    folder = output_folder(settings["out"])
     with terminal.working():
-        market = settings.market(data)
-        formed = optimize(
-            market, policy.optimizer, policy.mandate, window=policy.window, as_of=settings["as_of"]
-        )
-        used = policy.describe(market.bars_per_year)
-        described = {name: used[name] for name in names_in(PORTFOLIO) if name in used}
-        document = write_optimized(formed, market, described | settings.data_options(), folder)
-    terminal.warn(document["warnings"])
+        chooser = Chooser(settings.market(data), run, settings["as_of"])
+        formed = run_optimize(chooser, target, **settings.data_options())
+    if _deliver(formed, settings, folder):
+        formations.show_optimized(formed)
+        _say_written(folder / "portfolio", settings)
+
+
+@app.command()
+@with_options(*(name for name in _SHARED if name != "k"), min_weight="auto", whole_shares=True)
+def frontier(
+    given: Given,
+    data: DataArgument,
+    sizes: Annotated[
+        str | None,
+        typer.Option("-k", metavar="N,...", help="The numbers of assets to try. Default: from 5 to 150."),
+    ] = None,
+) -> None:
+    """Forecast the tracking error for each number of assets, with its fees and its rounding."""
+    from indextrack.cli import formations
+    from indextrack.studies.forecasting.chooser import Chooser
+    from indextrack.studies.frontier import read_sizes, run_frontier
+
+    settings, wanted = Settings(given), read_sizes(sizes)
+    run, folder = _run_of_any_size(given), output_folder(settings["out"])
+    with terminal.working():
+        chooser = Chooser(settings.market(data), run, settings["as_of"])
+        drawn = run_frontier(chooser, wanted, **settings.data_options())
+    if _deliver(drawn, settings, folder):
+        formations.show_frontier(drawn)
+        _say_written(folder / "frontier", settings)
+
+
+def _run_of_any_size(given: Given) -> "Run":
+    """A mandate needs some k that its weights allow, even where k is about to be chosen."""
+    refusals = []
+    for k in (10, *range(1, _LARGEST_K)):
+        try:
+            return Settings({"min_weight": "auto", **given, "k": k}).run()
+        except MandateError as error:
+            refusals.append(error)
+    raise refusals[0]
+
+
+def _deliver(outcome: "Optimized | Frontier", settings: Settings, folder: Path) -> bool:
+    """Write the files and show the warnings and any JSON. True if a summary is still to be shown."""
+    outcome.write(folder, report=settings["report"])
+    terminal.warn(outcome.warnings)
     if settings["json"]:
-        terminal.show_json(document)
-    else:
-        formations.show_optimized(formed, market)
-        terminal.say("", f"Wrote {folder / 'portfolio.csv'}")
+        terminal.show_json(outcome._document)
+    return not settings["json"]
+
+
+def _say_written(stem: Path, settings: Settings) -> None:
+    terminal.say("", f"Wrote {stem}.csv" + (f" and {stem}.html" if settings["report"] else ""))

@@ -1,31 +1,55 @@
-"""A formed portfolio in a few readable lines."""
+"""A formed portfolio, or a frontier, in a few readable lines."""
 
-from indextrack.cli.terminal import figure, percent, say, show_table
+from indextrack.cli.terminal import figure, money, percent, quantity, say, show_table
 from indextrack.core.markets.frequency import frequency_name
-from indextrack.feeds.market import Market
+from indextrack.studies.frontier import Frontier
 from indextrack.studies.optimize import Optimized
 
+_PROOFS = {"optimal": "proved optimal", "feasible": "not proved optimal", "time_limit": "time limit reached"}
 
-def show_optimized(formed: Optimized, market: Market) -> None:
-    portfolio = formed.portfolio
-    proof = {
-        "optimal": "proved optimal",
-        "feasible": "not proved optimal",
-        "time_limit": "time limit reached",
-    }
-    bound = f", bound {portfolio.bound:.6g}, gap {portfolio.gap:.3g}" if portfolio.gap is not None else ""
+
+def show_optimized(formed: Optimized) -> None:
+    origin, purchase = formed._origin, formed._purchase
     say(
-        f"{len(formed.weights)} assets to track {market.index_name}, formed on {formed.date} from "
-        f"{formed.in_sample.bars} {frequency_name(market.bars_per_year)} returns",
-        f"Objective {figure(portfolio.objective, '.6g')} ({proof[portfolio.status]}{bound}) "
-        f"in {portfolio.seconds:.2f} s",
+        f"{len(formed.weights)} assets to track {origin.index}, formed on {formed.date} from "
+        f"{formed.in_sample.bars} {frequency_name(origin.bars_per_year)} returns"
     )
-    if portfolio.psi is not None:
-        say(f"psi {portfolio.psi:.6g} ({'proved' if portfolio.psi_proved else 'from a search'})")
-    ranked = sorted(formed.weights.items(), key=lambda pair: -pair[1])
-    show_table(["Asset", "Weight"], [(asset, percent(weight)) for asset, weight in ranked])
+    if formed.forecast:
+        say(f"Forecast tracking error, next 12 months with the shares held: {formed.forecast}")
+    if target := origin.settings.get("max_tracking_error"):
+        say(f"These are the fewest assets found whose forecast is within {percent(target)}")
+    rows = [
+        [
+            str(asset),
+            percent(row["weight"]),
+            quantity(row["shares"]),
+            money(row["price"]),
+            money(row["value"]),
+        ]
+        for asset, row in formed.table.iterrows()
+    ]
+    show_table(["Asset", "Weight", "Shares", "Price", "Value"], rows)
+    say(
+        f"Of {money(purchase.cash)}: {money(purchase.invested)} invested, {money(purchase.fees)} in fees, "
+        f"{money(purchase.cash_left)} left"
+    )
+    _show_samples(formed)
+    _show_search(formed)
+
+
+def show_frontier(frontier: Frontier) -> None:
+    card = frontier._card()
+    say(card.title)
+    show_table(card.header, card.rows)
+    say("", "Off target is the share of the value that rounding the shares leaves away from the weights.")
+    if frontier._origin.settings["model"] != "hold":
+        say("--model hold usually tracks more closely, above all with many assets.")
+
+
+def _show_samples(formed: Optimized) -> None:
     samples = {
         "In sample": formed.in_sample,
+        "After: the first year": formed.first_year,
         "After: bought and held": formed.buy_and_hold,
         "After: fixed weights": formed.fixed_weights,
     }
@@ -36,3 +60,15 @@ def show_optimized(formed: Optimized, market: Market) -> None:
         if m is not None
     ]
     show_table(["", "Tracking error", "MAD", "RMSE", "STD", "Correl.", "Beta"], rows)
+
+
+def _show_search(formed: Optimized) -> None:
+    portfolio = formed.portfolio
+    bound = f", bound {portfolio.bound:.6g}, gap {portfolio.gap:.3g}" if portfolio.gap is not None else ""
+    say(
+        "",
+        f"Objective {figure(portfolio.objective, '.6g')} ({_PROOFS[portfolio.status]}{bound}) "
+        f"in {portfolio.seconds:.2f} s",
+    )
+    if portfolio.psi is not None:
+        say(f"psi {portfolio.psi:.6g} ({'proved' if portfolio.psi_proved else 'from a search'})")

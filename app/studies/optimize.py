@@ -1,35 +1,49 @@
-"""Forming one portfolio, and seeing how it did afterwards."""
+"""Forming one portfolio: what to buy, how closely it should track, and how it did afterwards."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, fields
 from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 
-from indextrack.core.errors import DataError
-from indextrack.core.files import write_atomically, write_csv
+from indextrack.core.display import Card, Displayed, percent
+from indextrack.core.errors import SettingsError
 from indextrack.core.markets.history import History
 from indextrack.core.metrics import Metrics, level_metrics, simple_returns, tracking_metrics
-from indextrack.core.text import parse_date
+from indextrack.core.text import parse_fraction
+from indextrack.core.validation import naming_unknown_keywords
 from indextrack.feeds.market import Market
+from indextrack.optimizers.forecast.anatomy import dissect
+from indextrack.optimizers.forecast.risk import FEWEST_RETURNS, Risk
+from indextrack.optimizers.forecast.tracking import Forecast
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
-from indextrack.reports.files.encoding import to_json
-from indextrack.strategies.decisions.formation import Solves, form
-from indextrack.strategies.decisions.policy import Policy
+from indextrack.reports.portfolio_folder import write_portfolio
+from indextrack.strategies.run import Run
+from indextrack.studies.forecasting.chooser import Chooser, Origin, PurchaseOptions
+from indextrack.studies.forecasting.drawing import plot_weights
+from indextrack.studies.forecasting.purchase import Holding, Purchase
+from indextrack.studies.forecasting.sizes import Sizes
 
 _REPORTED = ("weights", "objective", "psi", "psi_proved", "status", "bound", "gap", "seconds")
+_PURCHASE = ("cash", "invested", "fees", "cash_left", "rounding")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Optimized:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Optimized(Displayed):
     """A portfolio formed on `date`. Its out-of-sample figures are before costs, and None at the last bar.
 
     Attributes:
         buy_and_hold: out of sample, holding the shares bought at that day's close.
         fixed_weights: out of sample, back at the weights on every bar for free, as the paper measures.
+        forecast: for the shares that the cash buys; None if the window is too short.
+        first_year: what `forecast` forecasts; None unless the data has that whole year.
+        warnings: the market's, the optimiser's and those on the purchase.
     """
 
     date: date
@@ -37,12 +51,80 @@ class Optimized:
     in_sample: Metrics
     buy_and_hold: Metrics | None
     fixed_weights: Metrics | None
+    forecast: Forecast | None
+    first_year: Metrics | None
+    warnings: tuple[str, ...]
+    _purchase: Purchase
+    _origin: Origin
+    _risk: Risk | None = field(compare=False)
 
     @property
     def weights(self) -> Mapping[str, float]:
         return self.portfolio.weights
 
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each asset, the heaviest first: `weight`, `shares`, `price`, `value` and `fee`."""
+        table = pd.DataFrame(map(asdict, self._purchase.holdings), columns=[f.name for f in fields(Holding)])
+        return table.set_index("asset").sort_values("weight", ascending=False, kind="stable")
 
+    def summary(self) -> pd.Series:
+        """The main figures. Those that this formation lacks are NaN."""
+        samples = ("in_sample", "first_year", "buy_and_hold", "fixed_weights")
+        figures = {
+            "assets": len(self.weights),
+            "forecast": getattr(self.forecast, "tracking_error", None),
+            "forecast_low": getattr(self.forecast, "low", None),
+            "forecast_high": getattr(self.forecast, "high", None),
+            **{name: getattr(getattr(self, name), "tracking_error", None) for name in samples},
+            **{name: getattr(self._purchase, name) for name in _PURCHASE},
+        }
+        return pd.Series(figures, name=self.date.isoformat(), dtype=float)
+
+    def plot(self) -> Any:
+        """Draw the weights with Matplotlib, and return the axes."""
+        return plot_weights(self.weights)
+
+    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write `portfolio.csv`, `portfolio.json` and, with `report`, `portfolio.html`; return `folder`."""
+        return write_portfolio(self._document, Path(folder), report)
+
+    @cached_property
+    def _document(self) -> dict[str, Any]:
+        origin, purchase = self._origin, self._purchase
+        later = {name: getattr(self, name) for name in ("buy_and_hold", "fixed_weights", "first_year")}
+        return {
+            "format_version": 1,
+            "date": self.date,
+            "index": origin.index,
+            "forecast": self.forecast,
+            **{name: getattr(self.portfolio, name) for name in _REPORTED},
+            "in_sample": self.in_sample,
+            "out_of_sample": later if self.buy_and_hold else None,
+            "purchase": {name: getattr(purchase, name) for name in (*_PURCHASE, "holdings")},
+            "against_index": self._risk and dissect(self._risk, purchase.weights),
+            "bars_per_year": origin.bars_per_year,
+            "settings": origin.settings,
+            "warnings": self.warnings,
+            "source": origin.source,
+            "data_hash": origin.data_hash,
+        }
+
+    def _card(self) -> Card:
+        title = f"{len(self.weights)} assets to track {self._origin.index}, formed on {self.date}"
+        if self.forecast:
+            title += f". Forecast tracking error: {self.forecast}"
+        rows = [
+            [str(asset), percent(row["weight"]), f"{row['shares']:,.2f}", f"{row['value']:,.2f}"]
+            for asset, row in self.table.iterrows()
+        ]
+        errors = {"in sample": self.in_sample, "in the year after": self.first_year}
+        facts = ", ".join(f"{percent(m.tracking_error)} {when}" for when, m in errors.items() if m)
+        notes = [f"Tracking error was {facts}.", *reversed(self.warnings)]
+        return Card(title, rows, ["Asset", "Weight", "Shares", "Value"], notes)
+
+
+@naming_unknown_keywords
 def optimize(
     market: Market,
     optimizer: Optimizer | None = None,
@@ -50,61 +132,66 @@ def optimize(
     *,
     window: int | None = None,
     as_of: date | str | None = None,
+    max_tracking_error: float | str | None = None,
+    **options: Unpack[PurchaseOptions],
 ) -> Optimized:
     """Form a portfolio from the `window` returns up to `as_of`.
 
-    `as_of` is a date, "first" for the first bar with a full window, or None for the last bar.
+    `as_of` is a date, "first" for the first bar with a full window, or None for the last bar. With
+    `max_tracking_error`, the mandate's k gives way to the fewest assets whose forecast is within it. The
+    other keywords size the shares, as in `backtest`: `cash`, `cost_bps`, `fixed_fee`, `slippage_bps`,
+    `whole_shares`, `lot_size` and `min_trade`.
     """
-    policy, history = Policy.of(optimizer, mandate, window=window), market.history
-    policy.check_names(history)
-    bar = _bar_of(history, as_of, policy.window_bars(market.bars_per_year))
-    decision = form(policy, history.up_to(bar), Solves(), "asked for")
-    assert decision.portfolio is not None and decision.in_sample is not None
-    held = fixed = None
-    if bar + 1 < len(history):
-        weights = np.array(list(decision.weights.values()))
-        prices = history.recent_prices(list(decision.weights), len(history) - bar)
-        index, per_year = history.index[bar:], market.bars_per_year
-        held = level_metrics(prices / prices[0] @ weights, index, per_year)
-        fixed = tracking_metrics(simple_returns(prices) @ weights, simple_returns(index), per_year)
+    run = Run.of(optimizer, mandate, window=window, **options)
+    return run_optimize(Chooser(market, run, as_of), read_target(max_tracking_error))
+
+
+def read_target(max_tracking_error: float | str | None) -> float | None:
+    if max_tracking_error is None:
+        return None
+    if not 0 < (target := parse_fraction(max_tracking_error, "--max-tracking-error")) < 1:
+        raise SettingsError(
+            f"--max-tracking-error is {max_tracking_error}: give a share under 100% and above 0, "
+            "such as 3% or 0.03."
+        )
+    return target
+
+
+def run_optimize(chooser: Chooser, target: float | None, **settings: Any) -> Optimized:
+    """`settings` are further options to report."""
+    if target is None:
+        chosen = chooser.candidate(chooser.run.policy)
+    else:
+        chosen, settings = Sizes(chooser).fewest(target), {"max_tracking_error": target, **settings}
+    market, weights = chooser.market, chosen.portfolio.weights
+    history, bar = market.history, len(chooser.past) - 1
+    held = fixed = first_year = None
+    if (later := len(history) - 1 - bar) > 0:
+        held = _held(history, weights, later)
+        returns = simple_returns(history.recent_prices(list(weights), later + 1)) @ list(weights.values())
+        fixed = tracking_metrics(returns, simple_returns(history.index[bar:]), history.yearly_bars(later))
+    if later >= (year := chooser.past.yearly_bars(history.bars_per_year)):
+        first_year = _held(history.up_to(bar + year), chosen.purchase.weights, year)
+    warnings = [*market.warnings, *chosen.portfolio.warnings, *chosen.purchase.warnings()]
+    if chosen.forecast is None:
+        warnings.append(f"There is no forecast, because the window has under {FEWEST_RETURNS} returns.")
     return Optimized(
-        date=decision.date,
-        portfolio=decision.portfolio,
-        in_sample=decision.in_sample,
+        date=chooser.past.today,
+        portfolio=chosen.portfolio,
+        in_sample=chosen.in_sample,
         buy_and_hold=held,
         fixed_weights=fixed,
+        forecast=chosen.forecast,
+        first_year=first_year,
+        warnings=tuple(warnings),
+        _purchase=chosen.purchase,
+        _origin=chooser.origin(chosen.policy, **settings),
+        _risk=chooser.risk,
     )
 
 
-def write_optimized(
-    formed: Optimized, market: Market, settings: Mapping[str, Any], folder: Path
-) -> dict[str, Any]:
-    """Write `portfolio.csv` and `portfolio.json`, and return the latter's document."""
-    portfolio = formed.portfolio
-    later = {"buy_and_hold": formed.buy_and_hold, "fixed_weights": formed.fixed_weights}
-    document = {
-        "format_version": 1,
-        "date": formed.date,
-        "index": market.index_name,
-        **{name: getattr(portfolio, name) for name in _REPORTED},
-        "in_sample": formed.in_sample,
-        "out_of_sample": later if formed.buy_and_hold else None,
-        "settings": settings,
-        "warnings": [*market.warnings, *portfolio.warnings],
-        "source": market.source,
-        "data_hash": market.fingerprint,
-    }
-    write_atomically(folder / "portfolio.json", to_json(document))
-    write_csv(folder / "portfolio.csv", ["asset", "weight"], formed.weights.items())
-    return document
-
-
-def _bar_of(history: History, as_of: date | str | None, window: int) -> int:
-    if as_of is None:
-        return len(history) - 1
-    if as_of == "first":
-        return min(window, len(history) - 1)
-    day = parse_date(as_of, "--as-of")
-    if not history.dates[0].item() <= day <= history.today:
-        raise DataError(f"--as-of {day} is outside the data, {history.dates[0]} to {history.today}.")
-    return history.bar_at(day)
+def _held(history: History, weights: Mapping[str, float], bars: int) -> Metrics:
+    """Shares bought `bars` bars before the history's end. What `weights` lack of 1 stays in cash."""
+    prices, parts = history.recent_prices(list(weights), bars + 1), np.array(list(weights.values()))
+    value = 1 + (prices / prices[0] - 1) @ parts
+    return level_metrics(value, history.index[-bars - 1 :], history.yearly_bars(bars))

@@ -12,7 +12,7 @@ from indextrack.optimizers.mandates.mandate import Mandate, auto_floor, percent,
 TOLERANCE = 1e-6
 
 # With more of the portfolio than this held at the minimum weight, a lower one tracks noticeably better.
-_MOST_AT_THE_FLOOR = 0.2
+_MOST_AT_THE_FLOOR = 0.25
 
 
 def breaches(weights: Mapping[str, float], window: Window, mandate: Mandate) -> Iterator[str]:

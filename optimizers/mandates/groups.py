@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from indextrack.core.arrays import Floats
 from indextrack.core.errors import MandateError
 from indextrack.core.markets.window import Window
 from indextrack.core.names import respell_groups
@@ -49,10 +50,11 @@ def group_ranges(mandate: Mandate, window: Window) -> dict[str, tuple[float, flo
     return dict(sorted(ranges.items()))
 
 
-def has_published_weights(window: Window) -> bool:
-    if window.caps is None or not window.group_caps:
-        return False
-    return bool(np.isfinite(window.caps).mean() >= _LEAST_KNOWN_CAPS)
+def published_weights(window: Window) -> Floats | None:
+    """(N,) the assets' shares of the index by their caps, 0 where unknown; None without enough caps."""
+    if window.caps is None or np.isfinite(window.caps).mean() < _LEAST_KNOWN_CAPS:
+        return None
+    return np.nan_to_num(window.caps) / (sum(window.group_caps.values()) or np.nansum(window.caps))
 
 
 def index_group_weights(window: Window, *, with_ungrouped: bool = False) -> dict[str, float]:
@@ -61,11 +63,13 @@ def index_group_weights(window: Window, *, with_ungrouped: bool = False) -> dict
     Members that have no group count under `NO_GROUP` if asked for, and otherwise not at all.
     """
     sizes: dict[str, float] = defaultdict(float)
-    if has_published_weights(window):
+    weights = published_weights(window)
+    if weights is not None and window.group_caps:
         sizes.update(window.group_caps)
     else:
-        with one_blas_thread():
-            weights, _ = index_weights(window)
+        if weights is None:
+            with one_blas_thread():
+                weights, _ = index_weights(window)
         for asset, weight in zip(window.assets, weights.tolist(), strict=True):
             sizes[window.groups.get(asset, NO_GROUP)] += weight
     counted = {group: size for group, size in sizes.items() if with_ungrouped or group != NO_GROUP}

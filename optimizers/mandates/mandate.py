@@ -1,13 +1,14 @@
 """The rules that every portfolio must obey."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
 from indextrack.core.errors import MandateError
-from indextrack.core.text import listing
+from indextrack.core.text import listing, parse_fraction
 from indextrack.core.validation import naming_unknown_keywords
 
 OTHER_GROUPS = "*"
@@ -95,10 +96,14 @@ def auto_floor(k: int) -> float:
     return min(0.01, 1 / (10 * k))
 
 
+def has_own_floor(mandate: Mandate) -> bool:
+    """Whether the minimum weight was given as a number."""
+    return not isinstance(mandate.min_weight, _UsualFloor | _AutoFloor)
+
+
 def resized(mandate: Mandate, k: int) -> Mandate:
     """`mandate` for `k` assets. Unless a minimum weight was given, it is "auto"."""
-    floor = _AutoFloor() if isinstance(mandate.min_weight, _UsualFloor) else mandate.min_weight
-    return replace(mandate, k=k, min_weight=floor)
+    return replace(mandate, k=k, min_weight=mandate.min_weight if has_own_floor(mandate) else _AutoFloor())
 
 
 def limits_groups(mandate: Mandate) -> bool:
@@ -122,6 +127,8 @@ def _floor(value: Any, k: int) -> float:
 
 
 def _fraction(value: Any, what: str, otherwise: str = "") -> float:
+    if isinstance(value, str) and re.fullmatch(r"\d*\.?\d+ ?%?", value.strip()):
+        value = parse_fraction(value, what)
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
         raise MandateError(f"{what} is {value!r}: give a number from 0 to 1, such as 0.05 for 5%{otherwise}.")
     return float(value)

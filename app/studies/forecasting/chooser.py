@@ -1,0 +1,108 @@
+"""Forming, pricing and forecasting portfolios on one day of a market."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Any, TypedDict
+
+from indextrack.core.errors import DataError, SettingsError
+from indextrack.core.markets.history import History
+from indextrack.core.metrics import Metrics
+from indextrack.core.text import parse_date
+from indextrack.core.validation import check_number
+from indextrack.feeds.market import Market
+from indextrack.optimizers.forecast.risk import FEWEST_RETURNS, Risk, estimate_risk
+from indextrack.optimizers.forecast.tracking import Forecast, forecast_from
+from indextrack.optimizers.portfolio import Portfolio
+from indextrack.options.table import PORTFOLIO, names_in
+from indextrack.strategies.decisions.formation import Solves, form, window_for
+from indextrack.strategies.decisions.policy import Policy
+from indextrack.strategies.run import Run
+from indextrack.studies.forecasting.purchase import Purchase, buy
+
+
+class PurchaseOptions(TypedDict, total=False):
+    """The keywords that size and price the shares. They are `backtest`'s."""
+
+    cash: float
+    cost_bps: float
+    fixed_fee: float
+    slippage_bps: float
+    whole_shares: bool
+    lot_size: int | None
+    min_trade: float
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One portfolio and the `policy` that formed it. `forecast` is for the shares that the cash buys."""
+
+    policy: Policy
+    portfolio: Portfolio
+    in_sample: Metrics
+    purchase: Purchase
+    forecast: Forecast | None
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a report says of where its figures came from."""
+
+    index: str
+    bars_per_year: int
+    settings: Mapping[str, Any]
+    source: str
+    data_hash: str
+
+
+class Chooser:
+    """`past` ends on the day of the choice, and nothing here reads further."""
+
+    def __init__(self, market: Market, run: Run, as_of: date | str | None) -> None:
+        if not isinstance(market, Market):
+            raise SettingsError(f"The market is a {type(market).__name__}: make one with indextrack.load.")
+        check_number(run.cash, "--cash", least=0.01)
+        history = market.history
+        self.market, self.run = market, replace(run, policy=run.policy.spelt_for(history))
+        self.past = history.up_to(_bar_of(history, as_of, run.policy.window_bars(market.bars_per_year)))
+
+    @cached_property
+    def risk(self) -> Risk | None:
+        return estimate_risk(window_for(self.run.policy, self.past, {}))
+
+    def needed_risk(self) -> Risk:
+        if self.risk is None:
+            raise DataError(
+                f"A forecast needs a window of {FEWEST_RETURNS} returns or more, and an asset with prices "
+                f"through it up to {self.past.today}. Change --window."
+            )
+        return self.risk
+
+    def candidate(self, policy: Policy) -> Candidate:
+        decision = form(policy, self.past, Solves(), "asked for")
+        assert decision.portfolio is not None and decision.in_sample is not None
+        purchase = buy(decision.portfolio.weights, self.past, self.run)
+        # With fractions of shares and no trade skipped, the cash must not show in the last digits.
+        held = purchase.weights if purchase.rounding else decision.portfolio.weights
+        forecast = None if self.risk is None else forecast_from(self.risk, held)
+        return Candidate(policy, decision.portfolio, decision.in_sample, purchase, forecast)
+
+    def origin(self, policy: Policy, **settings: Any) -> Origin:
+        """With the options that `policy` used, and these further `settings`."""
+        market = self.market
+        used = replace(self.run, policy=policy).describe(market.index_name, market.bars_per_year)
+        names = ("optimizer", *names_in(PORTFOLIO), *PurchaseOptions.__annotations__)
+        described = {name: used[name] for name in names if name in used} | settings
+        return Origin(market.index_name, market.bars_per_year, described, market.source, market.fingerprint)
+
+
+def _bar_of(history: History, as_of: date | str | None, window: int) -> int:
+    if as_of is None:
+        return len(history) - 1
+    if as_of == "first":
+        return min(window, len(history) - 1)
+    day = parse_date(as_of, "--as-of")
+    if not history.dates[0].item() <= day <= history.today:
+        raise DataError(f"--as-of {day} is outside the data, {history.dates[0]} to {history.today}.")
+    return history.bar_at(day)

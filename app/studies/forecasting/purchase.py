@@ -1,0 +1,91 @@
+"""The shares that some cash buys, sized as a backtest or a book would size them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from indextrack.core.markets.history import History
+from indextrack.core.text import listing
+from indextrack.strategies.run import Run
+from indextrack.strategies.trading.account import Account
+from indextrack.strategies.trading.sizing import FAR_OFF, IDLE_CASH, Sizer
+
+
+@dataclass(frozen=True)
+class Holding:
+    """`weight` is the target, `price` the close, and `fee` includes slippage."""
+
+    asset: str
+    weight: float
+    shares: float
+    price: float
+    value: float
+    fee: float
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """`cash` is the sum of `invested`, `fees` and `cash_left`."""
+
+    cash: float
+    holdings: tuple[Holding, ...]
+
+    @property
+    def invested(self) -> float:
+        return sum(holding.value for holding in self.holdings)
+
+    @property
+    def fees(self) -> float:
+        return sum(holding.fee for holding in self.holdings)
+
+    @property
+    def cash_left(self) -> float:
+        return max(round(self.cash - self.invested - self.fees, 4), 0.0) + 0.0
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """What was bought, as shares of the value after fees."""
+        value = self.invested + self.cash_left
+        return {holding.asset: holding.value / value for holding in self.holdings if holding.shares}
+
+    @property
+    def rounding(self) -> float:
+        """The share of the value that is not where the targets put it."""
+        bought = self.weights
+        return round(sum(max(h.weight - bought.get(h.asset, 0.0), 0.0) for h in self.holdings), 10)
+
+    def warnings(self) -> list[str]:
+        found = []
+        if missed := [holding.asset for holding in self.holdings if not holding.shares]:
+            found.append(
+                f"Not bought, because their share of the cash is too small: {listing(missed)}. "
+                "Raise --cash, or lower -k, --lot-size, --min-trade or --fixed-fee."
+            )
+        elif self.rounding > FAR_OFF:
+            found.append(
+                f"Rounding moves {self.rounding:.1%} of the value from its targets, so the shares may not "
+                "keep to the mandate. The forecast is for the shares."
+            )
+        if self.cash_left > FAR_OFF * self.cash:
+            found.append(f"{IDLE_CASH}: {self.cash_left:,.2f}.")
+        return found
+
+
+def buy(targets: Mapping[str, float], history: History, run: Run) -> Purchase:
+    """At today's closes."""
+    prices = {asset: history.last_price(asset) for asset in targets}
+    sizer = Sizer(
+        account=Account(float(run.cash)),
+        targets=targets,
+        prices=prices,
+        tariff=run.costs,
+        may_buy=targets,
+        may_sell=(),
+        lot=run.policy.lot,
+        min_trade=run.policy.min_trade,
+    )
+    bought = {order.asset: (order.shares, order.fee + order.slippage) for order in sizer.orders()}
+    holdings = []
+    for asset, weight in targets.items():
+        shares, fee = bought.get(asset, (0.0, 0.0))
+        holdings.append(Holding(asset, weight, float(shares), prices[asset], shares * prices[asset], fee))
+    return Purchase(float(run.cash), tuple(holdings))

@@ -1,0 +1,129 @@
+"""Trying one mandate at many sizes, and finding the smallest that tracks closely enough."""
+
+import math
+from collections.abc import Iterable
+from contextvars import copy_context
+from dataclasses import replace
+
+from indextrack.core.errors import MandateError
+from indextrack.core.progress import listening, report_progress
+from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.mandates.mandate import limits_groups, percent, resized
+from indextrack.optimizers.models.definitions import HoldModel
+from indextrack.optimizers.portfolio import Optimizer
+from indextrack.studies.forecasting.chooser import Candidate, Chooser
+
+_LADDER = (5, 10, 15, 20, 30, 40, 50, 75, 100, 150)
+# Up to this many assets × k, a search has its whole effort. Beyond, more search hardly moves a forecast.
+_WHOLE_EFFORT_UP_TO = 3000
+# Past the ladder, even the least effort takes long.
+_SECONDS_PAST_THE_LADDER = 3.0
+# One more stock may track worse by chance, so this many smaller sizes in a row must fail.
+_PATIENCE = 3
+# Above this size, one stock changes less than chance does, and the fewest are found to within a share.
+_EXACT_UP_TO, _PRECISION = 100, 0.05
+
+
+class Sizes:
+    """`formed` holds the candidates by k, and `refused` the reason why another k has none."""
+
+    def __init__(self, chooser: Chooser) -> None:
+        self._chooser, self._window = chooser, chooser.needed_risk().window
+        self.formed: dict[int, Candidate] = {}
+        self.refused: dict[int, MandateError] = {}
+
+    def ladder(self) -> list[int]:
+        """Round sizes that the weights' limits allow, with the ends of what they allow if those are near."""
+        least, most = self._span()
+        inside = [k for k in _LADDER if least <= k <= most]
+        if len(inside) < 3 and most <= _LADDER[2]:
+            return list(range(least, most + 1))
+        ends = [least] * (least > _LADDER[0]) + [most] * (most < _LADDER[-1])
+        return sorted({*inside, *ends})
+
+    def form_all(self, sizes: Iterable[int]) -> None:
+        """Raises only if no size has a portfolio."""
+        wanted = list(sizes)
+        for done, k in enumerate(wanted):
+            report_progress("Sizes tried", done, len(wanted))
+            self._error(k)
+        report_progress("Sizes tried", len(wanted), len(wanted))
+        self._need_one()
+
+    def fewest(self, target: float) -> Candidate:
+        """Climb the ladder to a size whose forecast is within `target`, bisect below it, and look further."""
+        least, most = self._span()
+        too_few = least - 1
+        for enough in sorted({*self.ladder(), most}):
+            if self._error(enough) <= target:
+                break
+            too_few = enough
+        else:
+            raise self._out_of_reach(target)
+        while enough - too_few > (1 if too_few < _EXACT_UP_TO else _PRECISION * enough):
+            middle = max(round(math.sqrt(too_few * enough)), too_few + 1)
+            too_few, enough = (too_few, middle) if self._error(middle) <= target else (middle, enough)
+        k = enough - 1
+        while max(enough - _PATIENCE, least) <= k < _EXACT_UP_TO:
+            enough = k if self._error(k) <= target else enough
+            k -= 1
+        return self.formed[enough]
+
+    def _span(self) -> tuple[int, int]:
+        """The least and the most assets that can be bought and can add up to 100%."""
+        mandate, window = self._chooser.run.policy.mandate, self._window
+        buyable = set(window.assets).difference(mandate.exclude)
+        if limits_groups(mandate) and window.groups:
+            buyable &= set(window.groups)
+        possible = []
+        for k in range(1, len(buyable) + 1):
+            try:
+                possible.append(resized(mandate, k).k)
+            except MandateError:
+                continue
+        # Failing any, the mandate's own size gets the error that names the cause.
+        return (possible[0], possible[-1]) if possible else (mandate.k, mandate.k)
+
+    def _error(self, k: int) -> float:
+        """The forecast for `k` assets; infinite if the mandate cannot be met with them."""
+        if k not in self.formed and k not in self.refused:
+            policy, outer = self._chooser.run.policy, copy_context()
+            optimizer = _hastened(policy.optimizer, len(self._window.assets), k)
+            try:
+                with listening(lambda task, *at: outer.run(report_progress, f"{task} (k = {k})", *at)):
+                    sized = replace(policy, optimizer=optimizer, mandate=resized(policy.mandate, k))
+                    self.formed[k] = self._chooser.candidate(sized)
+            except MandateError as error:
+                self.refused[k] = error
+        forecast = self.formed[k].forecast if k in self.formed else None
+        return math.inf if forecast is None else forecast.tracking_error
+
+    def _need_one(self) -> None:
+        if not self.formed:
+            raise self.refused[max(self.refused)]
+
+    def _out_of_reach(self, target: float) -> MandateError:
+        self._need_one()
+        k = min(self.formed, key=self._error)
+        best = self.formed[k]
+        cures = ["raise --max-tracking-error", "loosen the mandate"]
+        if not isinstance(getattr(best.policy.optimizer, "model", None), HoldModel):
+            cures.append("try --model hold")
+        if any(candidate.purchase.warnings() for candidate in self.formed.values()):
+            cures.append("bring more --cash")
+        floor = math.sqrt(self._chooser.needed_risk().unexplained)
+        why = f" The index strays by {floor:.2%} from all of these assets together." if floor > target else ""
+        return MandateError(
+            f"No portfolio found on {self._chooser.past.today} has a forecast tracking error within "
+            f"{percent(target)}. The best is {best.forecast}, with {k} assets.{why} "
+            f"{', '.join(cures[:-1]).capitalize()} or {cures[-1]}."
+        )
+
+
+def _hastened(optimizer: Optimizer, assets: int, k: int) -> Optimizer:
+    """Our default search, cut so that a dozen sizes take about as long as one does at its whole effort."""
+    if type(optimizer) is not Galb or assets * k <= _WHOLE_EFFORT_UP_TO:
+        return optimizer
+    effort = float(f"{optimizer.effort * _WHOLE_EFFORT_UP_TO / (assets * k):.2g}")
+    limit = _SECONDS_PAST_THE_LADDER * optimizer.effort if k > _LADDER[-1] else None
+    return replace(optimizer, effort=effort, time_limit=optimizer.time_limit or limit)

@@ -1,0 +1,58 @@
+"""The page of a frontier, from the document of `frontier.json`."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indextrack.reports.charts.geometry import Axis, Plot, nth_style, value_axis
+from indextrack.reports.pages.rendering import render
+
+_X_TITLE = "Stocks held, K"
+# In percent of the axis, so that three digits fit on a phone.
+_TICK_GAP = 9
+# Rounding that moves a forecast by less than this share is not worth a line or a sentence.
+_NOTICEABLE = 0.02
+
+
+def render_frontier(document: Mapping[str, Any]) -> str:
+    rows = document["frontier"]
+    table = pd.DataFrame(rows)
+    spoilt = table["k"][table["rounded_tracking_error"] > (1 + _NOTICEABLE) * table["tracking_error"]]
+    return render(
+        "frontier",
+        warnings=document["warnings"],
+        result=document,
+        formed_on=date.fromisoformat(document["date"]),
+        rows=rows,
+        best=min(rows, key=lambda row: row["rounded_tracking_error"]),
+        spoilt=spoilt.tolist(),
+        plots=_plots(table, rounded=not spoilt.empty) if len(rows) > 1 else None,
+    )
+
+
+def _plots(table: pd.DataFrame, rounded: bool) -> tuple[Plot, Plot, Plot]:
+    """The forecast, the fees and the rounding. K's axis is logarithmic."""
+    x = np.log(table["k"].to_numpy())
+    ticks = [(x[0], str(table["k"].iloc[0]))]
+    for at, k in zip(x, table["k"], strict=True):
+        if 100 * (at - ticks[-1][0]) / (x[-1] - x[0]) >= _TICK_GAP:
+            ticks.append((at, str(k)))
+    across = Axis(x[0], x[-1], ticks)
+
+    def plot(*columns: str, unit: str = "%") -> Plot:
+        return Plot(across, value_axis([0, table[list(columns)]], unit=unit), x_title=_X_TITLE, level=0)
+
+    forecast, fees, rounding = plot("high", "rounded_tracking_error"), plot("fees", unit=""), plot("rounding")
+    style = nth_style("Forecast, with its 80% range", 0)
+    forecast.band(style, x, table["low"], table["high"])
+    forecast.line(style, x, table["tracking_error"], dots=True)
+    if rounded:
+        forecast.line(
+            nth_style("After rounding the shares", 1), x, table["rounded_tracking_error"], dots=True
+        )
+    fees.line(nth_style("Fees", 0), x, table["fees"], dots=True)
+    rounding.line(nth_style("Off target", 1), x, table["rounding"], dots=True)
+    return forecast, fees, rounding
