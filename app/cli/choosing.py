@@ -20,7 +20,7 @@ app = typer.Typer()
 
 _PURCHASE = ("cash", "cost_bps", "fixed_fee", "slippage_bps", "whole_shares", "lot_size", "min_trade")
 _SHARED = (*names_in(DATA, PORTFOLIO), *_PURCHASE, *names_in(READING), "as_of", "out", "report", "json")
-_LARGEST_K = 1000
+_SIZES_TO_TRY = (10, *range(1, 100), *range(100, 1001, 25))
 
 
 @app.command()
@@ -33,7 +33,9 @@ def optimize(given: Given, data: DataArgument) -> None:
 
     flags = given.maps[0]
     if "k" in flags and "max_tracking_error" in flags:
-        raise SettingsError("--max-tracking-error chooses the number of assets, so leave out it or -k.")
+        raise SettingsError(
+            "--max-tracking-error chooses the number of assets, as -k does. Give one of them."
+        )
     settings = Settings(given)
     target = None if "k" in flags else read_target(settings["max_tracking_error"])
     run = settings.run() if target is None else _run_of_any_size(given)
@@ -74,7 +76,7 @@ def frontier(
 def _run_of_any_size(given: Given) -> "Run":
     """A mandate needs some k that its weights allow, even where k is about to be chosen."""
     refusals = []
-    for k in (10, *range(1, _LARGEST_K)):
+    for k in _SIZES_TO_TRY:
         try:
             return Settings({"min_weight": "auto", **given, "k": k}).run()
         except MandateError as error:

@@ -90,7 +90,7 @@ class Frontier(Displayed):
             f"with cash of {self._origin.settings['cash']:,.0f}"
         )
         header = ["K", "Forecast", "80% range", "Fees", "Bought", "Off target", "After rounding"]
-        return Card(title, rows, header, self.warnings[::-1])
+        return Card(title, rows, header, self.warnings)
 
 
 @naming_unknown_keywords
@@ -128,8 +128,7 @@ def run_frontier(chooser: Chooser, wanted: list[int] | None, **settings: Any) ->
     """`settings` are further options to report."""
     sizes, policy = Sizes(chooser), chooser.run.policy
     sizes.form_all(wanted or sizes.ladder())
-    warnings = [*chooser.market.warnings]
-    warnings += [warning for one in sizes.formed.values() for warning in one.portfolio.warnings]
+    warnings = [warning for one in sizes.formed.values() for warning in one.portfolio.warnings]
     if sizes.refused:
         reason = sizes.refused[max(sizes.refused)]
         warnings.append(f"There is no portfolio for k = {listing(sizes.refused)}. {reason}")
@@ -139,7 +138,7 @@ def run_frontier(chooser: Chooser, wanted: list[int] | None, **settings: Any) ->
         date=chooser.past.today,
         table=pd.DataFrame(rows).set_index("k"),
         portfolios={k: candidate.portfolio for k, candidate in sizes.formed.items()},
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(dict.fromkeys([*warnings, *chooser.market.warnings])),
         _origin=chooser.origin(policy, k=list(sizes.formed), min_weight=floor, **settings),
     )
 

@@ -43,7 +43,7 @@ class Optimized(Displayed):
         fixed_weights: out of sample, back at the weights on every bar for free, as the paper measures.
         forecast: for the shares that the cash buys; None if the window is too short.
         first_year: what `forecast` forecasts; None unless the data has that whole year.
-        warnings: the market's, the optimiser's and those on the purchase.
+        warnings: the optimiser's, those on the purchase, and the market's.
     """
 
     date: date
@@ -120,7 +120,7 @@ class Optimized(Displayed):
         ]
         errors = {"in sample": self.in_sample, "in the year after": self.first_year}
         facts = ", ".join(f"{percent(m.tracking_error)} {when}" for when, m in errors.items() if m)
-        notes = [f"Tracking error was {facts}.", *reversed(self.warnings)]
+        notes = [f"Tracking error was {facts}.", *self.warnings]
         return Card(title, rows, ["Asset", "Weight", "Shares", "Value"], notes)
 
 
@@ -172,7 +172,7 @@ def run_optimize(chooser: Chooser, target: float | None, **settings: Any) -> Opt
         fixed = tracking_metrics(returns, simple_returns(history.index[bar:]), history.yearly_bars(later))
     if later >= (year := chooser.past.yearly_bars(history.bars_per_year)):
         first_year = _held(history.up_to(bar + year), chosen.purchase.weights, year)
-    warnings = [*market.warnings, *chosen.portfolio.warnings, *chosen.purchase.warnings()]
+    warnings = [*chosen.portfolio.warnings, *chosen.purchase.warnings()]
     if chosen.forecast is None:
         warnings.append(f"There is no forecast, because the window has under {FEWEST_RETURNS} returns.")
     return Optimized(
@@ -183,7 +183,7 @@ def run_optimize(chooser: Chooser, target: float | None, **settings: Any) -> Opt
         fixed_weights=fixed,
         forecast=chosen.forecast,
         first_year=first_year,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *market.warnings),
         _purchase=chosen.purchase,
         _origin=chooser.origin(chosen.policy, **settings),
         _risk=chooser.risk,

@@ -101,9 +101,10 @@ def _left_out(window: Window, weights: Mapping[str, float], in_index: Floats) ->
         :_MOST_SHOWN
     ]:
         correlations = unit[:, i] @ unit[:, held]
+        enough = max(least, correlations.max(initial=0) / 2)
         closest = np.argsort(-correlations, kind="stable")[:_MOST_STAND_INS]
         stand_ins = {
-            window.assets[held[j]]: float(correlations[j]) for j in closest if correlations[j] > least
+            window.assets[held[j]]: float(correlations[j]) for j in closest if correlations[j] > enough
         }
         members.append(LeftOut(window.assets[i], float(in_index[i]), stand_ins))
     return members

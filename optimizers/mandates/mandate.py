@@ -93,7 +93,7 @@ def weight_range(mandate: Mandate, asset: str) -> tuple[float, float]:
 
 
 def auto_floor(k: int) -> float:
-    return min(0.01, 1 / (10 * k))
+    return min(0.01, float(f"{0.1 / k:.2g}"))
 
 
 def has_own_floor(mandate: Mandate) -> bool:

@@ -4,14 +4,18 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from indextrack.reports.charts.geometry import Style, value_axis
+from indextrack.reports.charts.geometry import Axis, Style
 from indextrack.reports.pages.rendering import render
+
+# Sectors that are all close to the index must look it.
+_LEAST_TILT_AXIS = 0.02
 
 
 def render_portfolio(document: Mapping[str, Any]) -> str:
     holdings = sorted(document["purchase"]["holdings"], key=lambda holding: -holding["weight"])
     anatomy = document["against_index"] or {"groups": [], "risks": [], "left_out": []}
-    group_weights = [[group["weight"], group["index_weight"]] for group in anatomy["groups"]]
+    tilts = [abs(group["weight"] - group["index_weight"]) for group in anatomy["groups"]]
+    widest = max([*tilts, _LEAST_TILT_AXIS])
     return render(
         "portfolio",
         warnings=document["warnings"],
@@ -20,7 +24,7 @@ def render_portfolio(document: Mapping[str, Any]) -> str:
         holdings=holdings,
         share_digits=0 if all(holding["shares"].is_integer() for holding in holdings) else 4,
         anatomy=anatomy,
-        group_axis=value_axis([0, group_weights], most=4),
-        risk_axis=value_axis([0, [source["share"] for source in anatomy["risks"]]], most=3),
+        group_axis=Axis(-widest, widest, []),
+        risk_axis=Axis(0, max((source["share"] for source in anatomy["risks"]), default=1), []),
         colour=Style("").colour,
     )

@@ -1,0 +1,174 @@
+"""The forecast of the tracking error against the year that followed, walking forward."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import indextrack as it
+from benchmarks.tables import geometric_mean, table
+from benchmarks.walk_forward import DAILY, formations, held_tracking_error, market
+from indextrack.optimizers.forecast.risk import estimate_risk
+from indextrack.optimizers.forecast.tracking import forecast_from
+from indextrack.optimizers.solve import solve
+
+EFFORT = 0.03
+MODELS = {"robust": it.RobustModel(), "hold": it.HoldModel()}
+AIMED_AT = [(model, k) for model in MODELS for k in (10, 30, 100)]
+OTHERS = [("mad", 20), ("random", 20)]
+RATIO, COVERAGE = (0.9, 1.1), (0.7, 0.9)
+OLD, NEW, DOW = DAILY
+
+Markets = dict[str, Callable[[], it.Market]]
+
+
+def run(data: Path, quick: bool) -> str:
+    calibration, held_out = _calibration_markets(data), _held_out_markets(data)
+    if quick:
+        calibration, held_out = {"FTSE": calibration["FTSE"]}, {"DAX": held_out["DAX"]}
+    tried, fresh = (
+        pd.DataFrame([row for name, load in markets.items() for row in _outcomes(name, load())])
+        for markets in (calibration, held_out)
+    )
+    return "\n\n".join(
+        [
+            "Twice a year (once on the simulated markets), each model forms a portfolio from the last two "
+            "years, and its shares are held for a year without costs. The [forecast](../forecast.md) is made "
+            f'on the day of formation. Searches use `Galb(effort={EFFORT})` and `min_weight="auto"`, and a K '
+            "is left out where it is over four fifths of the market. `random` is equal weights on random "
+            "stocks. Only one simulated market has caps, and only the Nasdaq-100 has membership. Ratios are "
+            "geometric means of the realised tracking error over the forecast, or over the in-sample figure.",
+            f"The aims, for `robust` and `hold`, are a ratio of {RATIO[0]} to {RATIO[1]} and "
+            f"{COVERAGE[0]:.0%} to {COVERAGE[1]:.0%} of outcomes in the range, whose top is at most about "
+            "twice its bottom.",
+            "## Held-out markets",
+            "The method and its constants were fixed before these were first scored. They share years and "
+            "stocks with one another, and holds overlap, so there are far fewer independent outcomes than "
+            "formations.",
+            *_section(fresh),
+            "## Calibration markets",
+            "The form of the estimate and its four constants (the pull to the median, the mood's half-life and "
+            "persistence, and the range's width) were chosen on these. There is no factor for the level, the "
+            "model or K. Four of them are the same S&P 500 stocks through the crash of 2008.",
+            *_section(tried),
+        ]
+    )
+
+
+def _calibration_markets(data: Path) -> Markets:
+    old, cac = data / "markets" / DAILY[OLD][0] / "adj_close.csv", data / "more" / "cac40_2014_2024.csv"
+
+    def half() -> it.Market:
+        whole = it.load(old, index="$SPX", frequency="weekly")
+        return replace(whole, prices=whole.prices.iloc[:, ::2])
+
+    return {
+        **_standard(data, "Hang Seng", "FTSE", "Nikkei", "Russell 2000", OLD),
+        "S&P 500 weekly, 2005-2012": lambda: it.load(old, index="$SPX", frequency="weekly"),
+        "Half of its stocks, weekly": half,
+        "Its stocks in equal weights, daily": lambda: _equal_weighted(market(data, OLD)),
+        "CAC 40 daily": lambda: it.load(cac),
+        "CAC 40 monthly": lambda: it.load(cac, frequency="monthly"),
+        "Simulated": lambda: replace(it.simulate(assets=200, years=14, seed=1), caps=None),
+        "Simulated, with caps": lambda: it.simulate(assets=200, years=14, seed=1),
+    }
+
+
+def _held_out_markets(data: Path) -> Markets:
+    new, more = data / "markets" / DAILY[NEW][0] / "adj_close.csv", data / "more"
+    members = data / "membership" / "index_constitution" / "nasdaq100.csv"
+    return {
+        **_standard(data, "DAX", "S&P 100", "S&P 500", "Russell 3000", DOW, NEW),
+        "S&P 500 weekly, 2017-2024": lambda: it.load(new, index="^GSPC", frequency="weekly"),
+        "S&P 500 equal-weighted (RSP), daily": lambda: it.load(new, index=more / "etf_RSP_adj_close.csv"),
+        "EURO STOXX 50 weekly": lambda: it.load(more / "eurostoxx50_2014_2024.csv", frequency="weekly"),
+        "Nasdaq-100 daily": lambda: it.load(
+            more / "nasdaq100_2014_2025.csv", index="^NDX", membership=members
+        ),
+    }
+
+
+def _standard(data: Path, *names: str) -> Markets:
+    return {name: lambda name=name: market(data, name) for name in names}
+
+
+def _equal_weighted(whole: it.Market) -> it.Market:
+    """Against an index that returns to equal weights each quarter. The file's wildest jumps are cut."""
+    returns = whole.prices.pct_change(fill_method=None).clip(-0.6, 0.6)
+    steps = []
+    for _, quarter in returns.groupby(returns.index.to_period("Q")):
+        listed = quarter.loc[:, quarter.iloc[[0, -1]].notna().any()]
+        level = (1 + listed.fillna(0)).cumprod().mean(axis=1)
+        steps.append(level / level.shift(fill_value=1))
+    return replace(whole, index=pd.concat(steps).cumprod().rename("Equal weights"))
+
+
+def _outcomes(name: str, prices: it.Market) -> Iterator[dict[str, Any]]:
+    history, random = prices.history, np.random.default_rng(0)
+    for bar, window in formations(history, 1 if name.startswith("Simulated") else 2):
+        risk = estimate_risk(window)
+        for model, k in (*AIMED_AT, *OTHERS):
+            if k > 0.8 * len(window.assets):
+                continue
+            if model == "random":
+                weights = dict.fromkeys(random.choice(window.assets, k, replace=False).tolist(), 1 / k)
+            else:
+                optimizer = it.Galb(MODELS.get(model, it.MadModel()), effort=EFFORT)
+                weights = solve(optimizer, window, it.Mandate(k, "auto")).weights
+            forecast, realised = forecast_from(risk, weights), held_tracking_error(history, bar, weights)
+            past = window.returns @ [weights.get(asset, 0) for asset in window.assets] - window.index_returns
+            yield {
+                "market": name,
+                "bar": bar,
+                "kind": (model, k),
+                "ratio": realised / forecast.tracking_error,
+                "in_sample": realised / (past.std(ddof=1) * np.sqrt(window.bars_per_year)),
+                "below": realised < forecast.low,
+                "above": realised > forecast.high,
+                "inside": forecast.low <= realised <= forecast.high,
+                "width": forecast.high / forecast.low,
+            }
+
+
+def _section(outcomes: pd.DataFrame) -> list[str]:
+    by_kind = dict(list(outcomes.groupby("kind")))
+    kinds = [kind for kind in (*AIMED_AT, *OTHERS) if kind in by_kind]
+    overall, misses = [], []
+    for model, k in kinds:
+        part = by_kind[model, k]
+        ratio, inside = geometric_mean(part["ratio"]), part["inside"].mean()
+        ratios = [f"{geometric_mean(part['in_sample']):.2f}", f"{ratio:.2f}"]
+        shares = [f"{part[side].mean():.0%}" for side in ("below", "inside", "above")]
+        overall.append([f"`{model}`, {k}", len(part), *ratios, *shares])
+        if (model, k) in AIMED_AT and not RATIO[0] <= ratio <= RATIO[1]:
+            misses.append(f"`{model}` at K = {k} has a ratio of {ratio:.2f}")
+        if (model, k) in AIMED_AT and not COVERAGE[0] <= inside <= COVERAGE[1]:
+            misses.append(f"`{model}` at K = {k} has {inside:.0%} in the range")
+    aimed, markets, wide = [kind for kind in kinds if kind in AIMED_AT], [], []
+    for name, part in outcomes[outcomes["kind"].isin(aimed)].groupby("market", sort=False):
+        ratios = part.groupby("kind")["ratio"].agg(geometric_mean).to_dict()
+        cells = [f"{ratios[kind]:.2f}" if kind in ratios else "" for kind in aimed]
+        markets.append(
+            [
+                name,
+                part["bar"].nunique(),
+                *cells,
+                f"{part['inside'].mean():.0%}",
+                f"{part['width'].mean():.2f}",
+            ]
+        )
+        if not RATIO[0] <= (ratio := geometric_mean(part["ratio"])) <= RATIO[1]:
+            wide.append(f"{name} ({ratio:.2f})")
+    columns = [f"`{model}`, {k}" for model, k in aimed]
+    return [
+        table(
+            ["Model, K", "Formations", "Over in sample", "Over forecast", "Below", "In range", "Above"],
+            overall,
+        ),
+        f"Misses: {'; '.join(misses) or 'none'}.",
+        table(["Market", "Starts", *columns, "In range", "Top over bottom"], markets),
+        f"Markets whose own ratio, over both models, is outside the aim: {'; '.join(wide) or 'none'}.",
+    ]

@@ -1,0 +1,27 @@
+import pytest
+
+from indextrack.core.errors import MandateError
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.mandates.spelling import spelt_as
+
+ASSETS = ["ALFA-B", "BRVO", "CHARLIE"]
+
+
+def test_assets_are_named_as_a_person_would():
+    given = Mandate(3, bounds={"alfa.b": (0.1, 0.2)}, must_hold=["ALFA/B", "Brvo"], exclude=["charlie"])
+    meant = Mandate(3, bounds={"ALFA-B": (0.1, 0.2)}, must_hold=["ALFA-B", "BRVO"], exclude=["CHARLIE"])
+    assert spelt_as(given, ASSETS) == meant
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        ({"exclude": ["charly"]}, "names charly.*Did you mean CHARLIE"),
+        ({"exclude": ["ZZZ"]}, "names ZZZ.*ALFA-B, BRVO"),
+        ({"exclude": ["brvo"], "must_hold": ["BRVO"]}, "BRVO cannot be both"),
+        ({"bounds": {"brvo": (0, 0.2), "BRVO": (0, 0.3)}}, "BRVO has two bounds"),
+    ],
+)
+def test_names_that_mean_nothing_or_clash_are_refused(rules, message):
+    with pytest.raises(MandateError, match=message):
+        spelt_as(Mandate(3, **rules), ASSETS)
