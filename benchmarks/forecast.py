@@ -50,9 +50,9 @@ def run(data: Path, quick: bool) -> str:
             "formations.",
             *_section(fresh),
             "## Calibration markets",
-            "The form of the estimate and its four constants (the pull to the median, the mood's half-life and "
-            "persistence, and the range's width) were chosen on these. There is no factor for the level, the "
-            "model or K. Four of them are the same S&P 500 stocks through the crash of 2008.",
+            "The form of the estimate and its four constants (the pull to the median, the mood's half-life "
+            "and persistence, and the range's width) were chosen on these. There is no factor for the level, "
+            "the model or K. Four of them are the same S&P 500 stocks through the crash of 2008.",
             *_section(tried),
         ]
     )

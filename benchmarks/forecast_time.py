@@ -42,8 +42,8 @@ def run(data: Path, quick: bool) -> str:
             "Seconds for `it.optimize` at K = 10 with the data loaded, the forecast's part of them, and the "
             f"ratio to the time without it. Each is the best of three. The aim is at most {MOST_TIMES}.",
             table(["Market", "Model", "`optimize`", "The forecast", "Ratio"], added, labels=2),
-            f"Seconds on the {name} for `frontier`, and for `--max-tracking-error` at each target, whether it "
-            f"is met or out of reach. The aim is under {MOST_SECONDS}.",
+            f"Seconds on the {name} for `frontier`, and for `--max-tracking-error` at each target, whether "
+            f"it is met or out of reach. The aim is under {MOST_SECONDS}.",
             table(["Model", "`frontier`", *TARGETS], choices),
             f"Misses: {'; '.join(misses) or 'none'}.",
         ]

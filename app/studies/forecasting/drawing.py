@@ -1,7 +1,7 @@
 """Quick charts for a notebook. Each returns its Matplotlib axes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -31,7 +31,7 @@ def plot_frontier(table: pd.DataFrame) -> Any:
     return axes
 
 
-def _axes(height: float, percent: str) -> Any:
+def _axes(height: float, percent: Literal["x", "y"]) -> Any:
     import matplotlib.pyplot as plt
     from matplotlib.ticker import PercentFormatter
 
