@@ -13,7 +13,7 @@ from indextrack.optimizers.mandates.mandate import Mandate
 def spelt_as(mandate: Mandate, assets: Collection[str]) -> Mandate:
     """`mandate` with `brk.b` for `BRK-B` mended. A name that means no asset would bind nothing: refuse it."""
     named = sorted({*mandate.bounds, *mandate.must_hold, *mandate.exclude})
-    spelt = dict(zip(named, respell(named, assets), strict=True))
+    spelt = {name: respell([name], assets)[0] for name in named}
     if unknown := [name for name in named if spelt[name] not in assets]:
         raise MandateError(
             f"The mandate names {listing(unknown)}, which the data does not have. {_hint(unknown, assets)}"

@@ -30,6 +30,12 @@ def test_optimize_leads_with_the_forecast_and_writes_the_shares(capsys):
     )
 
 
+@pytest.mark.parametrize("size", [("-k", 15), ("--max-tracking-error", "2%")])
+def test_a_name_in_another_spelling_binds(capsys, size):
+    weights = document(capsys, "optimize", *size, "--exclude", "a", "--must-hold", "b")["weights"]
+    assert "A" not in weights and "B" in weights
+
+
 def test_no_report_removes_an_earlier_page(capsys):
     for command, page in (("optimize", "portfolio"), ("frontier", "frontier")):
         document(capsys, command, "-k", 3)

@@ -18,7 +18,7 @@ def test_assets_are_named_as_a_person_would():
     [
         ({"exclude": ["charly"]}, "names charly.*Did you mean CHARLIE"),
         ({"exclude": ["ZZZ"]}, "names ZZZ.*ALFA-B, BRVO"),
-        ({"exclude": ["brvo"], "must_hold": ["BRVO"]}, "BRVO cannot be both"),
+        ({"exclude": ["ALFAB"], "must_hold": ["alfa.b"]}, "ALFA-B cannot be both"),
         ({"bounds": {"brvo": (0, 0.2), "BRVO": (0, 0.3)}}, "BRVO has two bounds"),
     ],
 )
