@@ -11,6 +11,9 @@ import indextrack as it
 from benchmarks.tables import geometric_mean, table
 from benchmarks.walk_forward import DAILY, market
 from indextrack.optimizers.models.formulation import TAX_AVERSION
+from indextrack.strategies.backtest import run_once
+from indextrack.strategies.decisions.formation import Solves
+from indextrack.strategies.run import Run
 
 EFFORT, RATE = 0.1, 0.25
 SIZES = {"Dow daily, 2017-2024": (10, 20)}
@@ -51,13 +54,13 @@ def run(data: Path, quick: bool) -> str:
 def _cases(data: Path, quick: bool) -> Iterator[tuple[str, pd.DataFrame]]:
     optimizer = it.Galb(it.HoldModel(), effort=EFFORT)
     for name in ["Hang Seng"] if quick else DAILY:
-        prices = market(data, name)
+        prices, solves = market(data, name), Solves()
         for k in (5,) if quick else SIZES.get(name, USUAL_SIZES):
             rows = {}
             for label, options in POLICIES.items():
                 mandate = it.Mandate(k=k, turnover_penalty=PENALTIES.get(label, 0))
                 settings: dict[str, Any] = {"rebalance": "quarterly", "tax_rate": RATE, **options}
-                rows[label] = _row(it.backtest(prices, optimizer, mandate, **settings))
+                rows[label] = _row(run_once(prices, Run.of(optimizer, mandate, **settings), solves))
             yield f"{name}, K = {k}", pd.DataFrame(rows).T
 
 

@@ -66,7 +66,7 @@ class FeedQuotes:
     def market(self) -> Market:
         """The bars so far, with the warnings that they would get on any other road."""
         if self._checked is None or self._checked[0] != self._bars:
-            closes = _closes(self._all).loc[: pd.Timestamp(self.today())]
+            closes = _closes(self._all, ahead=False)
             options = {**self._tables, "bars_per_year": self._stated, "source": "Backtrader feeds"}
             try:
                 market = Market.from_frames(closes, self._index._name, **options)
@@ -81,7 +81,7 @@ class FeedQuotes:
     def _context(self) -> dict[str, Any]:
         if all(table is None for table in self._tables.values()):
             return {}
-        tables = read_tables(_closes(self._feeds), ReadOptions(), Findings(), **self._tables)
+        tables = read_tables(_closes(self._feeds, ahead=True), ReadOptions(), Findings(), **self._tables)
         if isinstance(tables["caps"], pd.DataFrame):
             tables["caps"] = checked_frame(tables["caps"], "market cap")
         return tables
@@ -141,11 +141,11 @@ def make_plottable(feeds: Sequence[bt.feed.DataBase]) -> None:
             feed.volume.array = array("d", np.nan_to_num(volumes).tobytes())
 
 
-def _closes(feeds: Mapping[str, bt.feed.DataBase]) -> pd.DataFrame:
-    """Dates × feeds, of all that the feeds have loaded."""
+def _closes(feeds: Mapping[str, bt.feed.DataBase], *, ahead: bool) -> pd.DataFrame:
+    """Dates × feeds up to now, or with `ahead` all that the feeds have loaded."""
     columns = {}
     for name, feed in feeds.items():
-        stamps = np.array(feed.datetime.array)[: feed.buflen()]
+        stamps = np.array(feed.datetime.array)[: feed.buflen() if ahead else len(feed)]
         if feed._tz is not None:
             stamps = np.array([feed.num2date(stamp).toordinal() for stamp in stamps.tolist()])
         days = (stamps.astype(np.int64) - EPOCH_ORDINAL).astype("datetime64[D]")

@@ -6,14 +6,38 @@ import numpy as np
 
 from indextrack.core.markets.history import History
 from indextrack.core.markets.window import Window
+from indextrack.core.text import listing
 from indextrack.optimizers.blas import one_blas_thread
 from indextrack.optimizers.mandates.compliance import TOLERANCE
 from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, weight_range
 from indextrack.optimizers.models.hold import hold_term
+from indextrack.strategies.decisions.formation import window_for
+from indextrack.strategies.decisions.notes import Notes
 from indextrack.strategies.decisions.policy import Policy
+from indextrack.strategies.trading.account import Account
 from indextrack.strategies.trading.wash_sales import WashGuard
 
 _PASSES = 3
+
+
+def plan_harvest(
+    policy: Policy,
+    history: History,
+    guard: WashGuard,
+    account: Account,
+    targets: Mapping[str, float],
+    notes: Notes,
+) -> tuple[dict[str, str], str]:
+    """Today's swaps as loser → stand-in, and the reason for them in words."""
+    losses = {asset: loss for asset, loss in ripe_losses(policy, history, guard).items() if asset in targets}
+    if not losses:
+        return {}, ""
+    window = window_for(policy, history, account.weights(history))
+    swaps = _stand_ins(losses, targets, window, policy.mandate, guard.barred)
+    if stuck := [asset for asset in losses if asset not in swaps]:
+        notes.add("A loss was not harvested at once, for want of a stand-in", *stuck)
+    words = (f"{old} ({losses[old]:.1%} under its cost) for {new}" for old, new in swaps.items())
+    return swaps, f"harvest: {listing(words)}"
 
 
 def ripe_losses(policy: Policy, history: History, guard: WashGuard) -> dict[str, float]:
@@ -28,15 +52,15 @@ def ripe_losses(policy: Policy, history: History, guard: WashGuard) -> dict[str,
     return losses
 
 
-def stand_ins(
-    losers: Collection[str], targets: Mapping[str, float], window: Window, mandate: Mandate
+def _stand_ins(
+    losers: Collection[str], targets: Mapping[str, float], window: Window, mandate: Mandate, barred: set[str]
 ) -> dict[str, str]:
     """Loser → the stock that takes over its target, for those that have one.
 
     The rest of the portfolio stays as it is, since selling it would realise gains. So this is no task for the
     optimiser: each stand-in is the one that leaves the least tracking variance, as the `hold` model sees it.
     """
-    taken = {*window.holdings, *targets, *mandate.exclude}
+    taken = {*window.holdings, *targets, *mandate.exclude, *barred}
     free = [(column, asset) for column, asset in enumerate(window.assets) if asset not in taken]
     options = {
         loser: [

@@ -8,13 +8,13 @@ from typing import Protocol
 from indextrack.core.markets.history import History
 from indextrack.core.text import listing
 from indextrack.optimizers.mandates.mandate import limits_groups, minds_turnover, weight_range
-from indextrack.strategies.decisions.formation import Solves, window_for
-from indextrack.strategies.decisions.harvest import ripe_losses, stand_ins
+from indextrack.strategies.decisions.formation import Solves
+from indextrack.strategies.decisions.harvest import plan_harvest
 from indextrack.strategies.decisions.notes import Notes
 from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.decisions.reselection import Chooser
 from indextrack.strategies.decisions.rules import Review
-from indextrack.strategies.decisions.work import Work, orders_for, wash_guard
+from indextrack.strategies.decisions.work import Work, orders_for, swapping, wash_guard
 from indextrack.strategies.result import Decision
 from indextrack.strategies.trading.account import Account, Order
 from indextrack.strategies.trading.costs import Tariff
@@ -134,7 +134,7 @@ class Tracker:
         account = self.desk.account
         # What rounding has left off target is no drift: trading again would not mend it.
         targets = {asset: state.achieved.get(asset, weight) for asset, weight in state.targets.items()}
-        cash = 1 - sum(state.achieved.values()) if state.achieved else 0.0
+        cash = max(sum(state.targets.values()) - sum(targets.values()), 0.0)
         if state.work and account.shares:
             # Unfinished orders and cash that is about to be spent are neither drift nor tracking error.
             account = replace(account, cash=0.0)
@@ -159,31 +159,18 @@ class Tracker:
 
     def _harvest(self, history: History) -> None:
         """Swap deep losers for stand-ins, unless other trades are about to be made."""
-        policy, state, resting = self.policy, self.state, self.state.work
-        guard = wash_guard(policy, self.lots, history.today)
-        if guard is None or (resting and not resting.awaited):
+        state, guard = self.state, wash_guard(self.policy, self.lots, history.today)
+        if guard is None or (state.work and not state.work.awaited):
             return
-        losses = {a: loss for a, loss in ripe_losses(policy, history, guard).items() if a in state.targets}
-        if not losses:
-            return
-        window = window_for(policy, history, self.desk.account.weights(history))
-        mandate = replace(policy.mandate, must_hold=(), exclude=(*policy.mandate.exclude, *guard.barred))
-        swaps = stand_ins(losses, state.targets, window, mandate)
-        if stuck := [asset for asset in losses if asset not in swaps]:
-            self._notes.add("A loss was not harvested at once, for want of a stand-in", *stuck)
-        if not swaps:
-            return
-        reason = "harvest: " + listing(
-            f"{a} ({losses[a]:.1%} under its cost) for {b}" for a, b in swaps.items()
+        swaps, reason = plan_harvest(
+            self.policy, history, guard, self.desk.account, state.targets, self._notes
         )
-        work = Work(reason, history.today, buy=tuple(swaps.values()), sell=tuple(swaps), swap=not resting)
-        if resting:
-            buy = None if resting.buy is None else (*resting.buy, *swaps.values())
-            work = replace(work, buy=buy, sell=(*(resting.sell or ()), *swaps))
-        achieved = {swaps.get(asset, asset): weight for asset, weight in state.achieved.items()}
-        targets = {swaps.get(asset, asset): weight for asset, weight in state.targets.items()}
-        self._adopt(Decision(history.today, reason, dict(sorted(targets.items()))), work)
-        state.achieved = achieved
+        if swaps:
+            achieved, targets = _renamed(state.achieved, swaps), _renamed(state.targets, swaps)
+            self._adopt(
+                Decision(history.today, reason, targets), swapping(swaps, reason, history.today, state.work)
+            )
+            state.achieved = achieved
 
     def _keep_survivors(self, history: History, reason: str, work: Work) -> None:
         """Keep the stocks, sharing out the weight of any that left, unless that may break the mandate."""
@@ -244,7 +231,7 @@ class Tracker:
         if work.awaited and all(self._is_held_up(history, asset, work) for asset in work.awaited):
             return
         departed = [asset for asset in targets if not history.is_member(asset)]
-        if departed and work.is_full_rebalance:
+        if departed and (work.is_full_rebalance or (work.swap and set(departed) & set(work.buy or ()))):
             self._choose(history, f"{listing(departed)} left the index before the trade", keep=targets)
             if self.policy.lag:
                 return
@@ -259,10 +246,17 @@ class Tracker:
         for asset in rest.awaited if rest else ():
             cause = "so as not to be wash sales" if history.can_trade(asset) else "for a quote"
             self._notes.add(f"Trades that had to wait {cause}", f"{asset} (decided {work.decided_on})")
-        if not rest and (self.policy.lot or self.policy.min_trade) and targets and not self.state.achieved:
-            weights = self.desk.account.weights(history)
-            self.state.achieved = {asset: weights.get(asset, 0.0) for asset in targets}
-            self._notes.check_rounding(weights, targets, history.today)
+        if not rest and (self.policy.lot or self.policy.min_trade) and targets:
+            self._note_rounding(history, work, before)
+
+    def _note_rounding(self, history: History, work: Work, before: Account) -> None:
+        state, weights = self.state, self.desk.account.weights(history)
+        if not state.achieved:
+            state.achieved = {asset: weights.get(asset, 0.0) for asset in state.targets}
+            self._notes.check_rounding(weights, state.targets, history.today)
+        elif work.swap:
+            swaps = dict(zip(work.sell or (), work.buy or (), strict=False))
+            self._notes.check_rounding(weights, _renamed(before.weights(history), swaps), history.today)
 
     def _execute(self, orders: Sequence[Order], history: History) -> None:
         self.desk.execute(orders)
@@ -281,3 +275,7 @@ class Tracker:
     def _in_gap(self, history: History, asset: str) -> bool:
         patience = self.policy.delisting_bars(history.bars_per_year)
         return not history.can_trade(asset) and history.bars_unquoted(asset) < patience
+
+
+def _renamed(weights: Mapping[str, float], names: Mapping[str, str]) -> dict[str, float]:
+    return dict(sorted((names.get(asset, asset), weight) for asset, weight in weights.items()))

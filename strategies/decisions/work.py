@@ -37,6 +37,14 @@ class Work:
         return self.buy is None and self.sell is None
 
 
+def swapping(swaps: Mapping[str, str], reason: str, day: date, resting: Work | None) -> Work:
+    """The work of selling each key for its value, along with any that is `resting`."""
+    if resting is None:
+        return Work(reason, day, buy=tuple(swaps.values()), sell=tuple(swaps), swap=True)
+    buy = None if resting.buy is None else (*resting.buy, *swaps.values())
+    return Work(reason, day, buy=buy, sell=(*(resting.sell or ()), *swaps))
+
+
 def wash_guard(policy: Policy, lots: Lots | None, day: date) -> WashGuard | None:
     """Only a policy that harvests keeps clear of wash sales."""
     return WashGuard(lots, day) if policy.harvest and lots is not None else None

@@ -164,3 +164,29 @@ def test_without_harvesting_the_same_check_finds_wash_sales():
     assert wash_sales(
         quick_backtest(market_of(toy_frame(bars=60)), rebalance=2, tax_rate=0.25).trades, "fifo"
     )
+
+
+def test_a_stand_in_whose_lot_is_too_dear_is_reported():
+    frame = falling()
+    frame[list("DEFGH")] *= 1e5
+    options = {"tax_rate": 0.25, "harvest": 0.1, "whole_shares": True}
+    warnings = quick_backtest(market_of(frame), Fixed(A=0.5, B=0.3, C=0.2), **options).warnings
+    assert any(warning.startswith("Not bought") for warning in warnings)
+    assert any("idle in cash" in warning for warning in warnings)
+
+
+def test_a_stand_in_that_leaves_the_index_before_the_trade_is_replaced():
+    frame, options = falling(), {"tax_rate": 0.25, "harvest": 0.1}
+
+    class Thirds(Fixed):
+        def optimize(self, window, mandate):
+            free = [name for name in window.assets if name not in (*mandate.exclude, *mandate.must_hold)]
+            return dict.fromkeys([*mandate.must_hold, *free][:3], 1 / 3)
+
+    [first] = set(quick_backtest(market_of(frame), Thirds(A=1, B=1, C=1), **options).holdings) - set("ABC")
+    spells = [it.Spell(name, None, frame.index[27].date() if name == first else None) for name in "ABCDEFGH"]
+    result = quick_backtest(
+        market_of(frame, membership=it.Membership(spells)), Thirds(A=1, B=1, C=1), **options
+    )
+    last = result.holdings.iloc[-1]
+    assert first not in last and last["A"] == 0 and last.sum() == pytest.approx(1)
