@@ -10,7 +10,7 @@ from indextrack.core.text import listing
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS
 from indextrack.feeds.tables.column_names import COUNTRIES, EXCHANGES, FUNDS, LOCAL_CURRENCIES, TICKERS
-from indextrack.feeds.tables.exchanges import Exchange, stated_exchanges, stem
+from indextrack.feeds.tables.exchanges import UNITED_STATES, Exchange, stated_exchanges, stem
 from indextrack.feeds.tables.known_assets import Assets
 from indextrack.feeds.tables.records import Records
 from indextrack.feeds.tables.stock_list import is_blank
@@ -43,8 +43,11 @@ def name_assets(
             f"{records.name} names none of the assets ({listing(sorted(assets), 3)}). "
             "Give it a column of tickers, spelt as in the prices."
         )
-    pairs = zip(records.texts(named.column), named.names, strict=True)
-    if not (exchanges and any(exchanges)) and not any(stated_exchanges(records)):
+    places = exchanges or stated_exchanges(records)
+    symbols = (_placed(t, e) for t, e in zip(records.texts(named.column), places, strict=True))
+    pairs = zip(symbols, named.names, strict=True)
+    # Beside American stocks, a bare ticker may be another of them.
+    if not any(places) or UNITED_STATES in places:
         findings.add(
             "names",
             f"{records.name} and the prices differ in an exchange's suffix, and are taken to mean one stock",
@@ -77,9 +80,13 @@ def best_naming(
     return best
 
 
+def _placed(ticker: str, exchange: Exchange | None) -> str:
+    return exchange.symbol(ticker) if ticker and exchange and exchange.suffix else ticker
+
+
 def _matched(tickers: list[str], exchanges: Sequence[Exchange | None], assets: Assets) -> list[str]:
     listings = list(dict.fromkeys(zip(tickers, exchanges, strict=True)))
-    symbols = [e.symbol(ticker) if ticker and e and e.suffix else ticker for ticker, e in listings]
+    symbols = [_placed(ticker, exchange) for ticker, exchange in listings]
     spelt = dict(zip(listings, assets.spell(symbols), strict=True))
     spelt |= _across_suffixes(spelt, assets)
     return [spelt[key] for key in zip(tickers, exchanges, strict=True)]
@@ -109,5 +116,4 @@ def _across_suffixes(
     if usual:
         return pairs
     foreign = {key: asset for key, asset in pairs.items() if key in abroad}
-    stated = all(exchange for _, exchange in foreign)
-    return foreign if 2 * len(foreign) > len(abroad) and (stated or len(foreign) > 1) else {}
+    return foreign if len(foreign) > max(len(abroad) / 2, 1) else {}

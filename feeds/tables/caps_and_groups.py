@@ -19,7 +19,7 @@ from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.tables.asset_names import best_naming, name_assets
 from indextrack.feeds.tables.column_names import CAPS, DAYS, GROUPS, TICKERS, VALUES, WEIGHTS
 from indextrack.feeds.tables.known_assets import Aliases, Assets
-from indextrack.feeds.tables.qualifiers import check_amounts, refuse_several
+from indextrack.feeds.tables.qualifiers import check_amounts, refuse_several, shorts
 from indextrack.feeds.tables.records import Records, grid_of
 from indextrack.feeds.tables.stock_list import is_blank, read_stock_list
 
@@ -68,8 +68,8 @@ def read_groups(
     tickers, names = name_assets(records, assets, findings)
     choices = [column for column in group_columns(records) if column != tickers]
     column = choices[0] if choices else _only_other(records, (tickers,), GROUPS)
-    heading = records.headings[records.columns.index(column)]
-    if len(choices) > 1:
+    heading = records.heading(column)
+    if len(choices) != 1:
         findings.note("groups", f"Groups come from the column {heading}", "To use another, head it Group.")
     texts = groups_under(records, column)
     groups = _distinct(
@@ -94,7 +94,8 @@ def group_columns(records: Records) -> list[str]:
 
 def groups_under(records: Records, column: str) -> list[str | None]:
     """Each record's group, with one spelling for each."""
-    texts = respell_groups(records.texts(column))
+    # A spreadsheet or pandas may have made the code 45 into 45.0.
+    texts = respell_groups(re.sub(r"^(\d+)\.0$", r"\1", text) for text in records.texts(column))
     return [None if is_blank(text) or text.lower() == "unassigned" else text for text in texts]
 
 
@@ -140,16 +141,27 @@ def _listed_caps(
         if exact
         else _only_other(records, (tickers, day), (*CAPS, "value", "close", "price") if day else CAPS)
     )
-    if len([c for c in choices if c not in VALUES]) > 1:
-        heading = records.headings[records.columns.index(column)]
+    heading = records.heading(column)
+    if not exact and re.search(r"\b(rank|ranking|log|ln|shares|quantity)\b", column):
+        raise DataError(
+            f"{records.name} has {heading} where market caps should be. Give a column Market Cap."
+        )
+    if not exact:
+        findings.note(
+            "caps", f"The column {heading} is taken for market caps", "If it is, head it Market Cap."
+        )
+    elif (
+        len({c for c in (*choices, *records.columns) if c not in VALUES and (c in choices or "weight" in c)})
+        > 1
+    ):
         findings.note("caps", f"Market caps come from the column {heading}", "To use another, remove that.")
     if column in WEIGHTS or column in VALUES:
         refuse_several(records, "indexes", "Keep the rows of one.", but=tickers)
     if column not in WEIGHTS:
         check_amounts(records, column, findings)
     numbers = records.weights(column) if column in WEIGHTS else records.numbers(column)
-    for record, (name, number) in enumerate(zip(names, numbers, strict=True)):
-        if number < 0 or (number == 0 and day is None):
+    for record, (name, number, short) in enumerate(zip(names, numbers, shorts(records), strict=True)):
+        if short or number < 0 or (number == 0 and day is None):
             raise DataError(
                 f"{records.place(record)}: the market cap of {name} is not above zero. Correct or remove it."
             )

@@ -13,9 +13,9 @@ NAMES = headings(
     "name, holding name, holdings, holding, security name, company, description, nom, nome, nombre"
 )
 WEIGHTS = headings(
-    "weight, weights, weighting, weightings, index weight, % of funds, % of fund, % of market value, % tna,"
-    "% of net assets, percent of fund, percent of assets, percentage of fund, portfolio weight, gewichtung,"
-    "gewicht, ponderation, ponderazione, peso, weging, part"
+    "index weight, benchmark weight, weight, weights, weighting, weightings, fund weight, portfolio weight,"
+    "% of funds, % of fund, % of market value, % tna, % of net assets, percent of fund, percent of assets,"
+    "percentage of fund, gewichtung, gewicht, ponderation, ponderazione, peso, weging, part"
 )
 VALUES = headings(
     "market value, marktwert, valeur de marche, valore di mercato, valor de mercado, marktwaarde"
@@ -34,6 +34,8 @@ KINDS = headings(
 EXCHANGES = headings("exchange, primary exchange, listing exchange, borse, bourse, borsa, bolsa, beurs")
 COUNTRIES = headings("country, region")
 LOCAL_CURRENCIES = headings("local currency, market currency, marktwahrung")
+BOND_TERMS = headings("coupon, coupon rate, maturity, maturity date")
+SIDES = headings("long/short, side, position, direction, payoff profile")
 FUNDS = headings("fund ticker")
 DAYS = headings("date, as of date, as of, position date, holdings date, effective date")
 

@@ -7,6 +7,7 @@ from indextrack.core.text import listing
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing.numbers import NumberReader
 from indextrack.feeds.parsing.vocabulary import headings
+from indextrack.feeds.tables.column_names import SIDES
 from indextrack.feeds.tables.records import Records
 from indextrack.feeds.tables.stock_list import is_blank
 
@@ -36,7 +37,7 @@ def refuse_several(records: Records, what: str, cure: str, *, but: str = "") -> 
             stated = list({text.upper(): text for text in texts}.values())
             counts_rows = column == "index" and len(stated) == len(texts) and all(map(str.isdigit, texts))
             if len(stated) > 1 and not counts_rows:
-                heading = records.headings[records.columns.index(column)]
+                heading = records.heading(column)
                 raise DataError(f"{records.name} mixes {what} under {heading}: {listing(stated, 4)}. {cure}")
 
 
@@ -63,6 +64,16 @@ def check_amounts(records: Records, column: str, findings: Findings) -> None:
             if c != column and _FACTOR.search(c)
         ],
         "If the index weighs by them, multiply them in.",
+    )
+
+
+def shorts(records: Records) -> list[bool]:
+    """Whether each record is of a short position that only a column of sides shows to be one."""
+    column = records.find(*SIDES)
+    return (
+        [text.lower() in ("short", "s") for text in records.texts(column)]
+        if column
+        else [False] * len(records)
     )
 
 

@@ -76,6 +76,10 @@ class Records:
             f"{self.name} needs a column named {' or '.join(names[:3])}. It has {listing(self.headings)}."
         )
 
+    def heading(self, column: str) -> str:
+        """`column` as the table spells it, for a message."""
+        return self.headings[self.columns.index(column)]
+
     def texts(self, column: str) -> list[str]:
         """The cells as typed: `NA` and `0005` stay as they are."""
         return [clean_name(cell) for cell in self._cells(column)]

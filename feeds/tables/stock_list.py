@@ -11,7 +11,15 @@ from indextrack.feeds.parsing.grid import Grid, Row
 from indextrack.feeds.parsing.numbers import is_missing, looks_like_number
 from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS, clean_name, normal_heading
 from indextrack.feeds.read_options import ReadOptions
-from indextrack.feeds.tables.column_names import GROUPS, KINDS, NAMES, PUBLISHERS, TICKERS, WEIGHTS
+from indextrack.feeds.tables.column_names import (
+    BOND_TERMS,
+    GROUPS,
+    KINDS,
+    NAMES,
+    PUBLISHERS,
+    TICKERS,
+    WEIGHTS,
+)
 from indextrack.feeds.tables.known_assets import Assets
 from indextrack.feeds.tables.records import (
     TITLE_ROWS,
@@ -79,7 +87,9 @@ def read_stock_list(grid: Grid, expect: Iterable[str], assets: Assets, options: 
 
 def is_blank(text: str) -> bool:
     """NA is a ticker, and may be North America."""
-    return text != "NA" and (is_missing(text) or not text.strip("-"))
+    return text != "NA" and (
+        is_missing(text) or not text.strip("-") or text.startswith(("#N/A", "#REF", "#VALUE"))
+    )
 
 
 def _texts(row: Row) -> list[str]:
@@ -139,6 +149,7 @@ def _kinds(records: Records, assets: Assets) -> list[str]:
             under(records.find(*NAMES)),
             under(*(column for column in records.columns if column in KINDS)),
             under(records.find(*GROUPS)),
+            under(*(column for column in records.columns if column in BOND_TERMS)),
             under(records.columns[0]),
             strict=True,
         )
@@ -152,11 +163,13 @@ def _kinds(records: Records, assets: Assets) -> list[str]:
     return [kinds[description] for description in described]
 
 
-def _kind(ticker: str, name: str, stated: str, group: str, first: str, assets: Assets) -> str:
+def _kind(ticker: str, name: str, stated: str, group: str, terms: str, first: str, assets: Assets) -> str:
     if any(_TOTAL.fullmatch(label.lower().rstrip(": ")) for label in ([ticker] if ticker else [name, first])):
         return "total"
     if stated:
         other = _OTHER_KIND.search(normal_heading(stated))
+    elif terms.strip("0.,% ") or re.search(r"\d ?%", name):
+        return "other"
     elif name:
         other = _OTHER_NAME.search(" ".join(re.findall(r"\w+", name.lower().replace("&", " and "))))
     else:

@@ -37,16 +37,15 @@ _UNKNOWN_FOR = pd.Timedelta(days=1)
 
 
 def download_all(symbols: list[str], options: ReadOptions, findings: Findings) -> dict[str, Download]:
-    """Every symbol's history, or an error that names those that failed. A fund's may be left out instead."""
+    """Every symbol's history, or an error that names those that failed. A fund's unknown are left out."""
     batch = _Batch(symbols, options)
     if options.offline:
         batch.read_offline()
     else:
         batch.fetch()
-    failures = batch.unknown | batch.failed
-    if failures and not (isinstance(symbols, FundSymbols) and batch.ready):
+    if batch.failed or (batch.unknown and not (isinstance(symbols, FundSymbols) and batch.ready)):
         raise batch.refusal()
-    for reason, names in _by_reason(failures).items():
+    for reason, names in _by_reason(batch.unknown).items():
         findings.add("left-out", f"Left out of the fund's stocks, with no Yahoo prices ({reason})", names)
     return {batch.spelt[symbol]: batch.ready[symbol] for symbol in symbols if symbol in batch.ready}
 
@@ -113,11 +112,16 @@ class _Batch:
             )
 
     def refusal(self) -> DataError:
-        reasons = _by_reason(self.unknown | self.failed)
+        unknown = {} if self.failed and isinstance(self.symbols, FundSymbols) else self.unknown
+        reasons = _by_reason(unknown | self.failed)
         failures = "; ".join(f"{listing(names, 40)} ({reason})" for reason, names in reasons.items())
         untried = [s for s in self.symbols if not (s in self.ready or s in self.unknown or s in self.failed)]
-        cures = ["Correct the unknown ones or take them off the list."] if self.unknown else []
-        cures += ["A failed reply may be an outage: try again later."] if self.failed else []
+        cures = ["Correct the unknown ones or take them off the list."] if unknown else []
+        cures += (
+            ["A failed reply may be an outage: try again later, or take it out if it lasts."]
+            if self.failed
+            else []
+        )
         return DataError(
             f"No Yahoo prices for {failures}. "
             + (f"Not tried: {listing(untried)}. " if untried else "")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from indextrack.core.errors import SettingsError
+from indextrack.core.text import listing
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing.vocabulary import Field, field_of
 from indextrack.feeds.prices.quotes import Dividends, Quotes
@@ -78,7 +79,8 @@ def _common_end(downloads: dict[str, Download], options: ReadOptions, findings: 
     listed = [d.through for d in downloads.values() if not d.dropped]
     through = min(listed) if listed else max(d.through for d in downloads.values())
     if options.offline and options.covers(through + pd.Timedelta(days=1)):
-        findings.note("offline", f"Read offline: the cached Yahoo prices are complete to {through:%Y-%m-%d}")
+        ends = [f"{through:%Y-%m-%d} for {listing(downloads, 1)}"]
+        findings.add("offline", "Read offline, and the cached Yahoo prices are complete to", ends)
     return through
 
 
@@ -101,8 +103,8 @@ def _report_ends(
     findings.add(
         "gaps",
         f"Yahoo has no close on {end:%Y-%m-%d} for",
-        (s for s, d in downloads.items() if not d.dropped and end - _WEEK < lasts[s] < end),
-        "Unless they did not trade, a later run will have it.",
+        (f"{s} (last {lasts[s]:%Y-%m-%d})" for s, d in downloads.items() if not d.dropped and lasts[s] < end),
+        "Unless they have stopped trading, a later run should have it.",
     )
     findings.add(
         "offline",

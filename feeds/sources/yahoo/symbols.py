@@ -87,11 +87,13 @@ def _of_fund(holdings: list[Holdings], findings: Findings) -> FundSymbols:
             if exchange and currency and exchange.currency != currency:
                 abroad[symbol] = None
             elif _SYMBOL.fullmatch(symbol):
-                # iShares writes BRKB. Only the name tells that from a ticker that ends in B, and not surely.
+                # iShares writes BRKB. Its name hints at which spelling to try first.
                 classed = re.search(rf"\b(class|cl|series) {symbol[-1]}\b", name, re.IGNORECASE)
                 on_nyse = exchange in (None, UNITED_STATES) and "nasdaq" not in place.lower()
-                if classed and on_nyse and not marks_classes and re.fullmatch("[A-Z]{2,}[ABC]", symbol):
-                    guesses[f"{symbol[:-1]}-{symbol[-1]}"], symbol = symbol, f"{symbol[:-1]}-{symbol[-1]}"
+                if on_nyse and not marks_classes and re.fullmatch("[A-Z]{2,}[ABC]", symbol):
+                    marked = f"{symbol[:-1]}-{symbol[-1]}"
+                    symbol, guess = (marked, symbol) if classed else (symbol, marked)
+                    guesses[symbol] = guess
                 symbols[symbol] = None
     findings.add("left-out", f"Not downloaded, having no known listing in {currency}", abroad)
     return FundSymbols(symbols, guesses)

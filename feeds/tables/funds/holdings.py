@@ -19,8 +19,10 @@ from indextrack.feeds.tables.qualifiers import refuse_several
 from indextrack.feeds.tables.records import Records
 from indextrack.feeds.tables.stock_list import StockList, read_stock_list
 
-_AS_OF = re.compile(r"\b(?:as (?:of|at)|per|zum|au|al|carteira do dia)\b:? *(.{6,24})$", re.IGNORECASE)
-_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?!\d)")
+_AS_OF = re.compile(r"(?i).*\b(?:as (?:of|at)|date|per|zum|au|al|carteira do dia)\b:? *(.{6,24})$")
+_OF_HOLDINGS = re.compile(r"(?i)holding|position|constituent|portfolio|equity")
+_OTHER_DATE = re.compile(r"(?i)download|export|creat|generat|print|inception|launch")
+_DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4}-\d\d-\d\d|(?:19|20)\d{6}|\d\d?-?[A-Za-z]{3}-?\d{4})(?!\d)")
 _STATED_TICKER = re.compile(r"^(?:Ticker Symbol|Fund Ticker|Ticker):? ([A-Z]{2,5})$|ETF \(([A-Z]{2,5})\)$")
 # iShares states a fund's ticker only in the name of the file, which may have been changed.
 _ISHARES_FILE = re.compile(r"([A-Z]{3,4})_holdings\b")
@@ -67,18 +69,18 @@ def read_holdings(grid: Grid, options: ReadOptions, findings: Findings) -> list[
         raise DataError(f"{grid.name} lists no stocks. Give the holdings of a fund that owns its stocks.")
     refuse_several(stocks, "indexes", "Keep the rows of one fund.", but=stocks.find(*TICKERS) or "index")
     fund_ticker, found = _fund_ticker(listed), []
-    for day, part in _by_day(listed).items():
+    for day, part in _by_day(listed, findings).items():
         weights = fund_weights(part, findings)
         held = part.stocks.where(weights > 0)
         found.append(Holdings(held, weights[weights > 0], likely_exchanges(held), day, fund_ticker))
     return found
 
 
-def _by_day(listed: StockList) -> dict[date | None, StockList]:
+def _by_day(listed: StockList, findings: Findings) -> dict[date | None, StockList]:
     column = listed.stocks.find(*DAYS)
     days = set(listed.stocks.dates(column)) - {None} if column else set()
     if not column or len(days) <= 1:
-        return {days.pop() if days else _stated_day(listed): listed}
+        return {days.pop() if days else _stated_day(listed, findings): listed}
     if None in (dated := listed.stocks.dates(column)):
         raise DataError(
             f"{listed.stocks.place(dated.index(None))} has no date. Fill it in, or remove the row."
@@ -94,18 +96,33 @@ def _by_day(listed: StockList) -> dict[date | None, StockList]:
     return parts
 
 
-def _stated_day(listed: StockList) -> date | None:
-    """From the first caption that says `as of`, or else from the name of the file."""
-    name = listed.stocks.name
-    for caption in listed.captions:
-        stated = _AS_OF.search(" ".join(caption)) if sum(map(len, caption)) < 100 else None
+def _stated_day(listed: StockList, findings: Findings) -> date | None:
+    """From the captions, preferring one that speaks of holdings, or else from the name of the file."""
+    name, found = listed.stocks.name, dict[bool, set[date]]()
+    for caption in (text for text in map(" ".join, listed.captions) if len(text) < 100):
+        stated = None if _OTHER_DATE.search(caption) else _AS_OF.search(caption)
         # German files have 19.Juni2026.
         text = re.sub(r"(?<=[a-z])(?=\d{4})", " ", stated[1]) if stated else ""
         if looks_like_date(text, numeric=True):
-            return local_days(parse_stamps([text], listed.options, lambda _: name))[0].item()
-    if (parts := _DATE_IN_NAME.search(name)) and looks_like_date(text := "-".join(parts.groups())):
-        return date.fromisoformat(text)
-    return None
+            found.setdefault(bool(_OF_HOLDINGS.search(caption)), set()).add(_day(text, listed))
+    if not found:
+        return next(
+            (
+                _day(text, listed)
+                for text in _DATE_IN_NAME.findall(re.sub("[_.]", "-", name))
+                if looks_like_date(text)
+            ),
+            None,
+        )
+    days = found[max(found)]
+    if len(days) > 1:
+        advice = "If that is wrong, remove the other lines."
+        findings.note("fund", f"{name} states several dates, and the latest is taken: {max(days)}", advice)
+    return max(days)
+
+
+def _day(text: str, listed: StockList) -> date:
+    return local_days(parse_stamps([text], listed.options, lambda _: listed.stocks.name))[0].item()
 
 
 def _fund_ticker(listed: StockList) -> str | None:

@@ -77,7 +77,7 @@ def _snapshots(
     if holdings[0].day is None:
         findings.note(
             "fund",
-            f"{holdings[0].name} has no date, and is taken to be of the last day of the prices",
+            f"{holdings[0].name} has no date that can be read, and is taken to be of the prices' last day",
             "Put the date in its name, as in holdings-2024-01-31.csv.",
         )
     start = max(sum(day <= first for day in days) - 1, 0)
@@ -134,7 +134,7 @@ def _groups(snapshots: list[Snapshot], findings: Findings) -> dict[str, str]:
     name, count = snapshots[-1].name, len(set(groups.values()))
     if not groups:
         findings.note(
-            "groups", f"The sectors in {name} are all blank", "For group limits, give --groups too."
+            "groups", f"{name} has no sectors, or they are all blank", "For group limits, give --groups too."
         )
         return groups
     if count > _MOST_SECTORS:
@@ -151,6 +151,13 @@ def _snapshot(
     tickers, names = name_assets(stocks, assets, findings, held.exchanges)
     titles = stocks.texts(stocks.find(*NAMES) or tickers)
     labels = [name or f"{title} (no ticker)" for name, title in zip(names, titles, strict=True)]
+    described = Counter(label for label, _ in set(zip(labels, map(str.lower, titles), strict=True)))
+    findings.add(
+        "fund",
+        f"Rows of {held.name} that share a ticker but not a name are added up",
+        [label for label, count in described.items() if count > 1 and label in assets],
+        "If they are different securities, remove the rows that are not the stock.",
+    )
     weights = pd.Series(held.weights / held.weights.sum(), labels).groupby(level=0, sort=False).sum()
     # A ticker whose prices begin after the file's date may be another company's by then.
     bar = max(int(prices.index.searchsorted(pd.Timestamp(day), side="right")) - 1, 0)

@@ -6,7 +6,7 @@ from indextrack.core.arrays import Floats
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.tables.column_names import CAPS, TICKERS, VALUES, WEIGHTS
-from indextrack.feeds.tables.qualifiers import check_amounts
+from indextrack.feeds.tables.qualifiers import check_amounts, shorts
 from indextrack.feeds.tables.records import Records
 from indextrack.feeds.tables.stock_list import StockList
 
@@ -21,6 +21,9 @@ def fund_weights(listed: StockList, findings: Findings) -> Floats:
     """A fraction of the fund for each of `listed.stocks`; 0 for one that is not held."""
     stocks = listed.stocks
     weight_column, value_column = stocks.find(*WEIGHTS), stocks.find(*VALUES)
+    if weight_column and sum(column in WEIGHTS or "weight" in column for column in stocks.columns) > 1:
+        taken = f"The weights in {stocks.name} come from the column {stocks.heading(weight_column)}"
+        findings.note("fund", taken, "To use another, head it Index Weight.")
     if weight_column is None:
         column = value_column or stocks.column(*CAPS)
         check_amounts(stocks, column, findings)
@@ -38,7 +41,7 @@ def fund_weights(listed: StockList, findings: Findings) -> Floats:
     tickers = stocks.texts(stocks.find(*TICKERS) or stocks.columns[0])
     findings.add(
         "fund",
-        f"Left out of the members, having a blank or negative weight in {stocks.name}",
+        f"Left out of the members, being short or having no weight in {stocks.name}",
         [ticker for ticker, weight in zip(tickers, weights, strict=True) if ticker and not weight >= 0],
     )
     weights = np.where(weights > 0, weights, 0.0)
@@ -52,16 +55,15 @@ def _stated(listed: StockList, column: str, findings: Findings) -> tuple[Floats,
     def figures(records: Records) -> Floats:
         if column not in records.columns:
             return np.zeros(0)
-        return np.array(
-            records.weights(column, percent=True) if column in WEIGHTS else records.numbers(column)
-        )
+        stated = records.weights(column, percent=True) if column in WEIGHTS else records.numbers(column)
+        return np.where(shorts(records), -np.abs(stated), stated)
 
     stocks, rest = figures(listed.stocks), float(sum(np.nansum(figures(other)) for other in listed.others))
     totals = figures(listed.totals)
     totals, sums = totals[~np.isnan(totals)], (np.nansum(stocks), np.nansum(stocks) + rest)
     close = _UNACCOUNTED if column in WEIGHTS else 1e-3
     if len(totals) and not any(np.isclose(totals, found, rtol=close, atol=0).any() for found in sums):
-        heading = listed.stocks.headings[listed.stocks.columns.index(column)]
+        heading = listed.stocks.heading(column)
         raise DataError(
             f"{listed.stocks.name} states a total of {totals.max():,.10g} under {heading}, but its rows "
             f"add up to {sums[1]:,.10g}. Download it again, or remove the total if you took rows out."

@@ -69,6 +69,11 @@ def test_groups_have_one_spelling_and_any_heading_that_says_sector(given):
     assert warned(loaded, "from the column GICSSectorName")
 
 
+def test_a_code_is_one_group_and_an_error_is_none(given):
+    text = "ticker,sector\nOAKB,45.0\nELM,45\nUSD,#N/A Field Not Applicable\n"
+    assert given("groups", text).groups == {"OAK-B": "45", "ELM": "45"}
+
+
 def test_blank_sectors_are_said_to_be_blank(given):
     assert warned(given("groups", "Name,Ticker,Weight,Sector\nOak,OAK.B,60,-\nElm,ELM,40,-\n"), "all blank")
 
@@ -99,6 +104,7 @@ def test_weights_with_three_decimals_are_not_thousands(given):
             "currencies under currency: USD, JPY",
         ),
         ("caps", "ticker,market cap\nOAKB,$5B\nELM,¥700B\n", "mixes currencies"),
+        ("caps", "Symbol,Rank\nOAKB,1\nELM,2\n", "Rank where market caps"),
         ("caps", "ticker,market cap,unit\nOAKB,5,bn\nELM,700,mn\n", "mixes units"),
         ("caps", "ticker,weight,index\nOAKB,5,Large\nELM,7,Small\n", "mixes indexes"),
         ("caps", "ticker,market cap 2020,market cap 2021\nOAKB,5,6\n", "needs a column named market cap"),
@@ -119,6 +125,8 @@ def test_a_column_that_changes_the_meaning_is_refused(given, option, text, cause
 
 
 def test_a_column_that_may_change_the_meaning_is_named(given):
+    assert warned(given("caps", "ticker,Price\nELM,5\n"), "Price is taken for market caps")
+    assert warned(given("caps", "ticker,Active Weight,Weight\nELM,1,5\n"), "from the column Weight")
     assert warned(given("caps", "ticker,market cap,Free Float\nELM,5,0.2\n"), "not applied", "Free Float")
     assert warned(given("membership", "ticker,SP500\nELM,1\nOAKB,0\n"), "whatever it has under: SP500")
 
@@ -152,7 +160,8 @@ def test_an_identifier_outranks_a_ticker_that_was_used_twice():
         ("OAK,,a\nELM,,b", ["OAK.PA", "ELM.DE"], {"OAK.PA": "a", "ELM.DE": "b"}),
         ("OAK.PA,,a\nELM.DE,,b", ["OAK", "ELM"], {"OAK": "a", "ELM": "b"}),
         ("OAK,Paris,a\nOAK,Madrid,b", ["OAK.MC", "OAK.PA"], {"OAK.PA": "a", "OAK.MC": "b"}),
-        ("OAK,Paris,a\nELM,NYSE,b", ["OAK", "ELM"], {"OAK": "a", "ELM": "b"}),
+        ("OAK,Toronto,a\nELM,NYSE,b", ["OAK", "ELM"], {"ELM": "b"}),
+        ("OAK,Paris,a\nELM,Xetra,b", ["OAK", "ELM"], {"OAK": "a", "ELM": "b"}),
         ("OAK,Paris,a\nOAK,Madrid,b\nELM,Paris,c", ["OAK", "ELM"], {"ELM": "c"}),
         ("OAK,,a\nELM,,b", ["OAK.MC", "OAK.PA", "ELM.PA"], {"ELM.PA": "b"}),
         ("T,,a\nOAK,,b\nELM,,c", ["T.TO", "OAK", "ELM"], {"OAK": "b", "ELM": "c"}),

@@ -122,6 +122,40 @@ def test_weights_with_three_decimals_are_not_thousands(tmp_path):
     assert weights(held) == pytest.approx({"OAK": 0.60125, "ELM": 0.39875})
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ticker,Name,Weight\nOAK,Oak,58\nELM,Elm,39\nOAK,OAK CORP 3.35% 02/09/2027,3\n",
+        "Ticker,Coupon,Maturity,Weight\nOAK,0.00,-,58\nELM,,,39\nOAK,3.35,2027-02-09,3\n",
+        "Ticker,Long/Short,Weight\nOAK,Long,58\nELM,Long,39\nASH,Short,3\n",
+    ],
+)
+def test_bonds_and_short_positions_are_not_stock(tmp_path, text):
+    (held,), _ = read(write(tmp_path, text))
+    assert held.weights.tolist() == pytest.approx([0.58, 0.39])
+
+
+def test_the_indexs_weight_is_preferred_and_named(tmp_path):
+    (held,), said = read(write(tmp_path, "Ticker,Portfolio Weight,Benchmark Weight\nOAK,50,60\nELM,50,40\n"))
+    assert held.weights.tolist() == [0.6, 0.4] and "column Benchmark Weight" in said
+
+
+@pytest.mark.parametrize(
+    ("captions", "name", "doubtful"),
+    [
+        ("Net assets as of 2020-12-30\nHoldings as of 2021-02-01\nYield as of 2021-03-01\n", "a.csv", False),
+        ("Downloaded as of 2021-03-01\nInception Date,2001-03-01\nDate: 2021-02-01\n", "a.csv", False),
+        ("Effective date,2021-02-01\n", "a-2020-01-31.csv", False),
+        ("As of 2020-12-30\nAs of 2021-02-01\n", "a.csv", True),
+        ("", "a_01Feb2021.csv", False),
+        ("", "a_2021_02_01.csv", False),
+    ],
+)
+def test_the_date_is_that_of_the_holdings(tmp_path, captions, name, doubtful):
+    (held,), said = read(write(tmp_path, f"{captions}Ticker,Weight\nOAK,100\n", name))
+    assert (held.day, "several dates" in said) == (date(2021, 2, 1), doubtful)
+
+
 def test_market_values_give_the_digits_that_weights_lack(tmp_path):
     (held,), _ = read(write(tmp_path, "Ticker,Weight (%),Market Value\nOAK,100.00,99999\nELM,0.00,1\n"))
     assert held.weights[1] / held.weights[0] == pytest.approx(1 / 99999)
@@ -133,7 +167,7 @@ def test_market_values_give_the_digits_that_weights_lack(tmp_path):
         ("OAK,40,40\nELM,23,23", "add up to only 63.0%"),
         ("OAK,60,600\nELM,40,44000", "do not agree"),
         ("OAK,60,60\nCASH_USD,40,40", "Only 60.0% of the fund"),
-        ("OAK,101,101\nELM,-1,-1", "negative weight in prices.csv: ELM"),
+        ("OAK,101,101\nELM,-1,-1", "no weight in prices.csv: ELM"),
     ],
 )
 def test_what_does_not_add_up_is_said(tmp_path, rows, words):

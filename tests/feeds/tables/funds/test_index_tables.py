@@ -90,3 +90,10 @@ def test_a_date_outside_the_prices_an_old_file_and_no_date_are_said():
     assert warned(it.load(PRICES, fund=EARLY.assign(Date="2020-06-01")), "those of 2020-06-01 until")
     assert warned(it.load(PRICES, fund=EARLY.drop(columns="Date")), "has no date")
     assert warned(it.load(PRICES, fund=EARLY.assign(Sector="-")), "all blank")
+
+
+def test_two_securities_under_one_ticker_are_named():
+    table = pd.DataFrame(
+        {"Ticker": ["ELM", "ELM", "ASH"], "Name": ["Elm", "Other", "Ash"], "Weight": [40, 20, 40]}
+    )
+    assert warned(it.load(PRICES, fund=table), "share a ticker but not a name", "ELM")
