@@ -14,9 +14,7 @@ from indextrack.feeds.prices.repeats import join_columns
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.sources.yahoo.batch import EARLIEST, download_all
 from indextrack.feeds.sources.yahoo.cache import COLUMNS, Download
-from indextrack.feeds.sources.yahoo.symbols import FundSymbols, parse_symbols
-
-__all__ = ["parse_symbols", "read_yahoo"]
+from indextrack.feeds.sources.yahoo.symbols import FundSymbols
 
 _MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
 _WEEK = pd.Timedelta(days=7)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.feeds.findings import Findings
+from indextrack.feeds.parsing.content import is_folder, table_files
 from indextrack.feeds.parsing.formats import open_grid
 from indextrack.feeds.parsing.grid import cell_text
 from indextrack.feeds.parsing.vocabulary import normal_heading
@@ -21,8 +22,6 @@ from indextrack.feeds.tables.column_names import TICKERS, VALUES, WEIGHTS
 from indextrack.feeds.tables.exchanges import UNITED_STATES
 from indextrack.feeds.tables.funds.holdings import Holdings, read_holdings
 from indextrack.feeds.tables.records import TITLE_ROWS, grid_of
-
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".gz", ".zip")
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def find_fund(fund: Any, source: object, options: ReadOptions, findings: Finding
 
 def is_fund_file(path: str, options: ReadOptions) -> bool:
     """Whether `path` is holdings, and not a plain list of tickers."""
-    return _is_folder(path) or has_tickers_beside(path, (*WEIGHTS, *VALUES), options)
+    return is_folder(path) or has_tickers_beside(path, (*WEIGHTS, *VALUES), options)
 
 
 def has_tickers_beside(path: str, headings: Collection[str], options: ReadOptions) -> bool:
@@ -83,7 +82,9 @@ def read_fund(source: Any, options: ReadOptions, findings: Findings) -> list[Hol
         raise SettingsError(
             f"--fund is {source!r:.60}: give a holdings file, a folder of them or a DataFrame."
         )
-    files = _files_in(Path(source).expanduser(), findings) if _is_folder(source) else [source]
+    files: list[Any] = [source]
+    if not isinstance(source, pd.DataFrame) and is_folder(source):
+        files = _files_in(Path(source).expanduser(), findings)
     found = [h for file in files for h in read_holdings(grid_of(file, options, findings), options, findings)]
     if len(found) > 1 and (undated := [holdings.name for holdings in found if holdings.day is None]):
         raise DataError(f"{undated[0]} has no date. Put one in its name, as in holdings-2024-01-31.csv.")
@@ -96,19 +97,9 @@ def read_fund(source: Any, options: ReadOptions, findings: Findings) -> list[Hol
     return list({holdings.day: holdings for holdings in found}.values())
 
 
-def _is_folder(source: Any) -> bool:
-    path = "" if isinstance(source, pd.DataFrame) else os.path.expanduser(source)  # noqa: PTH111
-    return os.path.isdir(path)  # noqa: PTH112 (these never raise)
-
-
 def _files_in(folder: Path, findings: Findings) -> list[Path]:
-    try:
-        entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    except OSError as error:
-        raise DataError(f"The folder {folder.name} cannot be listed ({error}). Check its rights.") from None
-    files = [path for path in entries if path.is_file() and path.suffix.lower() in _SUFFIXES]
+    files, skipped = table_files(folder)
     if not files:
         raise DataError(f"The folder {folder.name} has no holdings files. Give the folder that holds them.")
-    skipped = [path.name for path in entries if path not in files]
     findings.add("left-out", "Left out what is not a holdings file in the folder", skipped)
     return files
