@@ -154,7 +154,7 @@ def _kinds(records: Records, assets: Assets) -> list[str]:
             strict=True,
         )
     )
-    kinds = {description: _kind(*description, assets) for description in set(described)}
+    kinds = {description: _kind(assets, *description) for description in set(described)}
     doubted = [description for description, kind in kinds.items() if kind != "stock"]
     for part in (0, -1):
         for description, name in zip(doubted, assets.spell(d[part] for d in doubted), strict=True):
@@ -163,7 +163,7 @@ def _kinds(records: Records, assets: Assets) -> list[str]:
     return [kinds[description] for description in described]
 
 
-def _kind(ticker: str, name: str, stated: str, group: str, terms: str, first: str, assets: Assets) -> str:
+def _kind(assets: Assets, ticker: str, name: str, stated: str, group: str, terms: str, first: str) -> str:
     if any(_TOTAL.fullmatch(label.lower().rstrip(": ")) for label in ([ticker] if ticker else [name, first])):
         return "total"
     if stated:
