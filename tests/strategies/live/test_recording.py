@@ -39,10 +39,10 @@ def test_equal_fills_are_told_apart_by_their_ids(desk, ordered):
     row = f"{ordered[0]['asset']},10,{ordered[0]['price']}"
     desk.run("fill", desk.file("asset,shares,price,id", f"{row},a", f"{row},b"))
     desk.run("fill", desk.file("asset,shares,price,id", f"{row},c"))
-    assert "already recorded" in desk.refused(
-        "fill", desk.file("asset,shares,price,id", f"{row},d", f"{row},a")
-    )
-    assert desk.status()["holdings"] == {ordered[0]["asset"]: 30}
+    overlapping = desk.file("asset,shares,price,id", f"{row},d", f"{row},a")
+    assert "Row(s) 3 are already recorded" in desk.run("fill", overlapping).err
+    assert "already recorded" in desk.refused("fill", overlapping)
+    assert desk.status()["holdings"] == {ordered[0]["asset"]: 40}
 
 
 def test_as_ordered_does_nothing_with_no_open_orders(desk, ordered):

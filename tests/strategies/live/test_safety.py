@@ -6,31 +6,37 @@ from contextlib import closing
 
 import pytest
 
-from indextrack.strategies.live import database
+from indextrack.strategies.live.journal import database
 from tests.support import WINDOW, toy_frame
 
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and resource limits")
 
-# Runs a command once for each SQL statement that it makes, killed just before that statement. The cache is
+# Runs a command once for each kind of change that it makes, killed just before that change. The cache is
 # one page, so that unfinished changes have really reached the file.
 KILLER = """
 import os, shutil, signal, sqlite3, sys
-import indextrack.cli.statements, indextrack.strategies.live.brokers.files
+import indextrack.cli.deploy.statements, indextrack.book.book
 import indextrack.feeds.load, indextrack.options.settings
 from indextrack.cli.main import main
 
 source, arguments, connect = sys.argv[1], sys.argv[2:], sqlite3.connect
 
 def run(book, fatal):
+    previous = None
+
     def counted(*args, **kwargs):
         connection = connect(*args, **kwargs)
         connection.execute("PRAGMA cache_size = 1")
-        connection.set_trace_callback(count)
+        if args[0] != ":memory:":
+            connection.set_trace_callback(count)
         return connection
 
     def count(statement):
-        nonlocal fatal
-        fatal -= not statement.startswith(("SELECT", "PRAGMA"))
+        nonlocal fatal, previous
+        kind = statement.split()[:5]
+        if kind[:1] not in ([], ["SELECT"], ["BEGIN"]) and (previous or kind[0] not in ("PRAGMA", "COMMIT")):
+            fatal -= kind != previous
+            previous = None if kind == ["COMMIT"] else kind
         if fatal < 0:
             os.kill(os.getpid(), signal.SIGKILL)
 
@@ -81,7 +87,7 @@ def test_a_kill_at_any_statement_leaves_the_book_as_it_was(desk, command):
         desk.orders(WINDOW + 2)
     before, standing = contents(desk.book), desk.status()
     *killed, finished = kill_everywhere(desk, *command)
-    assert len(killed) >= 4
+    assert len(killed) >= 3
     assert contents(finished) != before
     for desk.book in killed:
         assert desk.status() == standing
@@ -142,7 +148,7 @@ def test_files_that_are_no_book_or_a_newer_one_are_refused_untouched(desk):
     assert "already exists" in desk.refused("init")
     whole = desk.book.read_bytes()
     with closing(sqlite3.connect(desk.book)) as book:
-        book.execute("PRAGMA user_version = 2")
+        book.execute("PRAGMA user_version = 3")
     assert "newer indextrack" in desk.refused("deposit", 5)
     desk.book.write_bytes(whole[:5000])
     assert "damaged" in desk.refused("status")

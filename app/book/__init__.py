@@ -1,0 +1,1 @@
+"""A real portfolio from Python. The `deploy` commands are thin shells over this."""

@@ -1,0 +1,439 @@
+"""`Book`: a method for each `deploy` command."""
+
+import datetime
+import os
+from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from indextrack.book.files import FileOptions, Holdings, activity_in, positions_in
+from indextrack.book.policy import FOR_ONE_RUN, OwnParts, as_options, in_words, settings_of, whole_policy
+from indextrack.core.errors import DataError, SettingsError
+from indextrack.core.text import listing, parse_date
+from indextrack.core.validation import check_keywords
+from indextrack.feeds.load import load
+from indextrack.feeds.market import Market
+from indextrack.feeds.sources.resolve import Location
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.portfolio import Optimizer
+from indextrack.options import readers
+from indextrack.options.table import DATA, READING, names_in
+from indextrack.strategies.decisions.rules import Rule
+from indextrack.strategies.live.brokers.positions import Positions
+from indextrack.strategies.live.brokers.tables import Source
+from indextrack.strategies.live.journal import events
+from indextrack.strategies.live.journal.lots import check_costs_are_known
+from indextrack.strategies.live.journal.renaming import named_in, spellings, take_spellings
+from indextrack.strategies.live.journal.store import Store
+from indextrack.strategies.live.ordering.advice import Advice
+from indextrack.strategies.live.ordering.backlog import cancel_orders
+from indextrack.strategies.live.ordering.run import Wishes, advise
+from indextrack.strategies.live.recording import actions, cash, changes, importing
+from indextrack.strategies.live.recording.checks import Receipt, check_positive, checked_day
+from indextrack.strategies.live.standing import log, reconciliation, status
+
+Day = str | datetime.date
+_today = datetime.date.today
+
+
+class Book:
+    """The record of a real portfolio, in one file. `Book.init` makes one, and `Book(path)` opens it.
+
+    Each method does what the `deploy` command of its name does, and changes the book wholly or not at all.
+    A `date` that is left out is the book's last bar. A book that was given your own `optimizer` or
+    `rebalance` rule keeps only its name, so hand it in again here.
+
+    Attributes:
+        warnings: those of `init`.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        optimizer: Optimizer | None = None,
+        rebalance: Rule | None = None,
+    ) -> None:
+        self.path, self._own = Path(path), OwnParts(optimizer, rebalance)
+        self.warnings: tuple[str, ...] = ()
+        with self._reading() as store:
+            later = [change.settings for change in store.ledger().of(events.Change)]
+            self._own.check_named_in([store.settings(None), *later])
+
+    def __repr__(self) -> str:
+        return f"Book({str(self.path)!r})"
+
+    @classmethod
+    def init(
+        cls,
+        path: str | os.PathLike[str],
+        optimizer: Optimizer | None = None,
+        mandate: Mandate | None = None,
+        *,
+        holdings: Holdings | None = None,
+        adopt: bool = False,
+        broker: str | os.PathLike[str] | None = None,
+        account: str | None = None,
+        **options: Any,
+    ) -> "Book":
+        """Open a new book. `options` are those of `backtest` and `load`, or any of the command's.
+
+        With `holdings`, a file, a DataFrame or asset → shares, `cash` is 0 unless it is given.
+        """
+        if adopt and holdings is None:
+            raise SettingsError("--adopt keeps the opening holdings as they are. Give them with --holdings.")
+        given, own = as_options(optimizer, mandate, options if holdings is None else {"cash": 0, **options})
+        stored = whole_policy(given)
+        own.run(stored)
+        positions = Positions()
+        if holdings is not None:
+            decimal, order = stored["decimal"], stored["date_order"]
+            reading = FileOptions(broker=broker, account=account, decimal=decimal, date_order=order)
+            positions = positions_in(holdings, reading)
+            if not positions.lots:
+                raise DataError("--holdings lists no shares. Give rows of asset,shares, or leave it out.")
+        warnings = positions.warnings + ["--to is left out: a book follows its data to the last bar."] * bool(
+            given.get("end")
+        )
+        if positions.cash and "cash" not in options:
+            warnings.append(
+                f"The file's {positions.cash:,.2f} of cash is not in the book. If it belongs to this "
+                f"portfolio, run `indextrack deploy deposit BOOK {positions.cash:.2f}`."
+            )
+        spelt = spellings(
+            (lot.asset for lot in positions.lots), {name for name in named_in(stored) if name.isupper()}
+        )
+        opening = [replace(lot, asset=spelt[lot.asset]) for lot in positions.lots]
+        with Store.create(Path(path), stored, opening) as store:
+            if adopt:
+                changes.record_adoption(store)
+            cls._check_policies(store)
+        book = cls(path, optimizer=own.optimizer, rebalance=own.rebalance)
+        book.warnings = tuple(warnings)
+        return book
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options that hold at the book's last bar."""
+        with self._reading() as store:
+            return store.settings(store.last_bar() or _today())
+
+    # Orders and what became of them
+
+    def orders(
+        self,
+        data: Market | Location,
+        *,
+        accept: str | Collection[str] = (),
+        max_age: int | None = None,
+        raise_cash: float | None = None,
+        rebalance_now: bool = False,
+        sell_all: bool = False,
+        **options: Any,
+    ) -> Advice:
+        """Decide at the last bar of `data`: a market, or what `load` takes, with the book's data options
+        or these `options`."""
+        check_keywords(options, () if isinstance(data, Market) else names_in(DATA, READING), "Book.orders")
+        accepted = readers.names(accept if isinstance(accept, str) else list(accept), "--accept")
+        wishes = Wishes(
+            accept=accepted,
+            max_age=max_age,
+            raise_cash=raise_cash,
+            rebalance_now=rebalance_now,
+            sell_all=sell_all,
+        )
+        with self._reading() as store:
+            until = (
+                pd.Period(readers.period(options["end"], "--to")).end_time.date()
+                if options.get("end")
+                else _today()
+            )
+            stored = store.settings(max(until, store.last_bar() or until))
+        self._own.run(stored, deciding=True)
+        market = (
+            data
+            if isinstance(data, Market)
+            else load(data, **settings_of(stored).section(DATA, READING) | options)
+        )
+        with self._writing() as store:
+            take_spellings(store, market.prices.columns)
+            run = self._own.run(store.settings(market.prices.index[-1].date()), deciding=True)
+            return advise(store, market, run.policy, run.costs, wishes, _today())
+
+    def fill(
+        self,
+        fills: Source | None = None,
+        *,
+        as_ordered: bool = False,
+        force: bool = False,
+        currency: str | None = None,
+        rate: Mapping[str, float] | None = None,
+        skip: Collection[int] = (),
+        **reading: Unpack[FileOptions],
+    ) -> Receipt:
+        """Record the trades in a file or a DataFrame, or take the open orders as they stand."""
+        if as_ordered == (fills is not None):
+            raise SettingsError("Give either a file of fills or --as-ordered.")
+        if fills is None:
+            with self._writing() as store:
+                return importing.record_as_ordered(store)
+        terms = importing.Terms(whole=False, force=force, currency=currency, rates=rate or {}, skip=skip)
+        activity = activity_in(fills, reading)
+        with self._writing() as store:
+            return importing.record_activity(store, activity, terms, _today())
+
+    def import_(
+        self,
+        file: Source,
+        *,
+        dry_run: bool = False,
+        force: bool = False,
+        currency: str | None = None,
+        rate: Mapping[str, float] | None = None,
+        skip: Collection[int] = (),
+        **reading: Unpack[FileOptions],
+    ) -> Receipt:
+        """Record all that is new in a broker's export. The receipt's `rows` show how it was read."""
+        terms = importing.Terms(whole=True, force=force, currency=currency, rates=rate or {}, skip=skip)
+        activity = activity_in(file, reading)
+        with Store.open(self.path, writing=not dry_run) as store:
+            done = importing.record_activity(store, activity, terms, _today())
+        return replace(done, entry=None) if dry_run else done
+
+    def cancel(self) -> int:
+        """Give up on the open orders, and return how many they were."""
+        with self._writing() as store:
+            return cancel_orders(store)
+
+    # Cash, and shares that come or go without a trade
+
+    def deposit(self, amount: float, *, date: Day | None = None) -> Receipt:
+        return self._cash("deposit", amount, date)
+
+    def withdraw(self, amount: float, *, date: Day | None = None) -> Receipt:
+        return self._cash("withdrawal", amount, date)
+
+    def dividend(
+        self, amount: float, *, asset: str | None = None, withheld: float = 0.0, date: Day | None = None
+    ) -> Receipt:
+        """`amount` is the whole sum, before the tax that was `withheld` from it."""
+        return self._cash("dividend", amount, date, asset, withheld)
+
+    def interest(self, amount: float, *, date: Day | None = None) -> Receipt:
+        return self._cash("interest", amount, date)
+
+    def fee(self, amount: float, *, date: Day | None = None) -> Receipt:
+        """A charge on the account that belongs to no trade."""
+        return self._cash("fee", amount, date)
+
+    def transfer(
+        self,
+        asset: str,
+        shares: float,
+        *,
+        out: bool = False,
+        cost: float | None = None,
+        bought: Day | None = None,
+        date: Day | None = None,
+    ) -> Receipt:
+        """Shares that came from another account, or went `out` to one. `cost` is that of them all."""
+        check_positive(shares, "The number of shares")
+        with self._writing() as store:
+            day, moved = checked_day(store, _day(date), _today()), -shares if out else shares
+            transfer = events.Transfer(day, asset, moved, cost, _day(bought, "--bought"))
+            done = cash.record_transfer(store, transfer, _today())
+            self._check_policies(store)
+            return done
+
+    def costs(self, lots: Source, **reading: Unpack[FileOptions]) -> Receipt:
+        """Give the opening holdings their cost and date, in rows of `asset, shares, cost, bought`."""
+        positions = positions_in(lots, reading)
+        with self._writing() as store:
+            done = cash.record_costs(store, positions.lots, positions.warnings)
+            self._check_policies(store)
+            return done
+
+    # Corporate actions. `date` is the first day on the new terms, and a `ratio` is new shares for old.
+
+    def split(self, asset: str, ratio: float | str, *, date: Day, keep_fraction: bool = False) -> Receipt:
+        return self._action(events.Split(parse_date(date, "--date"), asset, _ratio(ratio)), keep_fraction)
+
+    def rename(self, old: str, new: str, *, date: Day) -> Receipt:
+        with self._writing() as store:
+            return actions.record_rename(store, events.Rename(parse_date(date, "--date"), old, new), _today())
+
+    def merger(
+        self,
+        asset: str,
+        *,
+        date: Day,
+        into: str | None = None,
+        ratio: float | str | None = None,
+        cash: float | None = None,
+        keep_fraction: bool = False,
+    ) -> Receipt:
+        """Each share was exchanged for `cash`, for `ratio` shares of `into`, or for both."""
+        if (into is None) != (ratio is None) or (into is None and cash is None):
+            raise SettingsError(
+                "Say what each share was exchanged for: --cash, or --into with --ratio, or all three."
+            )
+        shares = 0.0 if ratio is None else _ratio(ratio)
+        return self._action(
+            events.Merger(parse_date(date, "--date"), asset, into, shares, cash or 0.0), keep_fraction
+        )
+
+    def spinoff(
+        self,
+        parent: str,
+        child: str,
+        ratio: float | str,
+        *,
+        date: Day,
+        cost_share: float | str | None = None,
+        keep_fraction: bool = False,
+    ) -> Receipt:
+        """`cost_share` is the part of the cost that goes to the child. By default their prices tell."""
+        share = None if cost_share is None else readers.fraction(cost_share, "--cost-share")
+        return self._action(
+            events.Spinoff(parse_date(date, "--date"), parent, child, _ratio(ratio), share), keep_fraction
+        )
+
+    def fraction(self, asset: str, amount: float, *, date: Day | None = None) -> Receipt:
+        """What the broker paid for the fraction of a share that a corporate action left."""
+        with self._writing() as store:
+            return actions.record_fraction(store, asset, amount, _day(date), _today())
+
+    # Changes of mind
+
+    def set(
+        self,
+        optimizer: Optimizer | None = None,
+        mandate: Mandate | None = None,
+        *,
+        date: Day | None = None,
+        **options: Any,
+    ) -> Receipt:
+        """Change the policy from `date`. An option that is None goes back to its default."""
+        given, own = as_options(optimizer, mandate, options)
+        with self._writing() as store:
+            done = self._change(store, given, _day(date))
+        self._own = OwnParts(own.optimizer or self._own.optimizer, own.rebalance or self._own.rebalance)
+        return done
+
+    def exclude(self, *assets: str) -> Receipt:
+        """Stay out of these too. The next orders sell what is held of them."""
+        with self._writing() as store:
+            now = store.settings(store.last_bar() or _today())
+            named = changes.rule_names(store, readers.names(assets, "The assets"))
+            rules = {
+                "exclude": list(dict.fromkeys([*now["exclude"], *named])),
+                "must_hold": [asset for asset in now["must_hold"] if asset not in named],
+                "bounds": {asset: span for asset, span in now["bounds"].items() if asset not in named},
+            }
+            return self._change(store, rules, None)
+
+    def adopt(self) -> Receipt:
+        """Make the holdings the targets, at their weights of the next `orders`."""
+        with self._writing() as store:
+            return changes.record_adoption(store)
+
+    def undo(self, entry: int | Collection[int] = ()) -> Receipt:
+        """Strike out one entry, several together, or by default the latest."""
+        with self._writing() as store:
+            done = changes.undo(
+                store, [int(n) for n in (entry if isinstance(entry, Collection) else [entry])]
+            )
+            self._check_policies(store)
+            return done
+
+    # Where it stands
+
+    def status(self) -> status.Status:
+        with self._reading() as store:
+            return status.status(
+                store, self._own.run(store.settings(store.last_bar() or _today())), self.path.name
+            )
+
+    def log(self, *, details: bool = False) -> pd.DataFrame:
+        """A row for each entry, or with `details` for each trade and sum of money in them."""
+        with self._reading() as store:
+            return log.lines_table(store) if details else log.entries_table(store)
+
+    def gains(self) -> pd.DataFrame:
+        """`date, asset, shares, acquired, proceeds, cost, gain, term` for each lot that was sold."""
+        with self._reading() as store:
+            return log.realised_gains(store, settings_of(store.settings()).run().policy.tax)
+
+    def reconcile(
+        self,
+        positions: Holdings,
+        *,
+        cash: float | None = None,
+        date: Day | None = None,
+        **reading: Unpack[FileOptions],
+    ) -> reconciliation.Reconciliation:
+        """Compare with the broker's `positions` and `cash`, as they are now or were at the end of `date`."""
+        theirs = positions_in(positions, reading)
+        with self._reading() as store:
+            return reconciliation.reconcile(store, theirs, cash, _day(date))
+
+    def _reading(self) -> AbstractContextManager[Store]:
+        return Store.open(self.path, writing=False)
+
+    def _writing(self) -> AbstractContextManager[Store]:
+        return Store.open(self.path)
+
+    def _cash(
+        self,
+        kind: events.FlowKind,
+        amount: float,
+        date: Day | None,
+        asset: str | None = None,
+        withheld: float = 0.0,
+    ) -> Receipt:
+        with self._writing() as store:
+            return cash.record_cash(store, kind, amount, _day(date), _today(), asset, withheld)
+
+    def _action(self, action: events.Action, keep_fraction: bool) -> Receipt:
+        with self._writing() as store:
+            return actions.record_action(store, action, _today(), keep_fraction)
+
+    def _change(self, store: Store, options: dict[str, Any], day: datetime.date | None) -> Receipt:
+        before = store.settings(day or store.last_bar() or _today())
+        fixed = ["cash", *FOR_ONE_RUN, *(["frequency"] if store.last_bar() else [])]
+        if refused := [name for name in fixed if options.get(name, before.get(name)) != before.get(name)]:
+            raise SettingsError(
+                f"A book's {listing(refused)} cannot be changed. For cash, use deposit or withdraw."
+            )
+        for name in {"must_hold", "exclude", "bounds"} & options.keys():
+            spelt = changes.rule_names(store, options[name], kept=before[name])
+            options[name] = (
+                dict(zip(spelt, options[name].values(), strict=True)) if name == "bounds" else spelt
+            )
+        if not (words := in_words(options, before)):
+            raise SettingsError("That changes nothing. Give the options that are to change, such as -k 12.")
+        done = changes.record_change(store, options, day, words)
+        self._check_policies(store)
+        return done
+
+    @staticmethod
+    def _check_policies(store: Store) -> None:
+        """Every policy that is still to come must make sense."""
+        for day in {
+            store.last_bar() or _today(),
+            *(change.date for change in store.ledger().of(events.Change)),
+        }:
+            if day >= (store.last_bar() or day):
+                check_costs_are_known(store, settings_of(store.settings(day)).run().policy.tax)
+
+
+def _day(date: Day | None, flag: str = "--date") -> datetime.date | None:
+    return None if date is None else parse_date(date, flag)
+
+
+def _ratio(ratio: float | str) -> float:
+    return readers.ratio(ratio, "The ratio")

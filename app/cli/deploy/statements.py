@@ -1,0 +1,198 @@
+"""What a book has to say, for a person and as JSON."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from indextrack.cli.terminal import money, percent, quantity, say, show_table
+from indextrack.optimizers.forecast.tracking import Forecast
+from indextrack.strategies.live.ordering.advice import Advice
+from indextrack.strategies.live.recording.checks import Receipt
+from indextrack.strategies.live.standing.reconciliation import Reconciliation
+from indextrack.strategies.live.standing.status import Status
+from indextrack.strategies.trading.account import Order
+
+_MONEY = ("fee", "amount", "proceeds", "cost", "gain")
+_TRACKING = ("tracking_error", "tracking_difference", "total_return", "index_return", "worst_gap", "costs")
+
+
+def advice_document(advice: Advice, basket: Path) -> dict[str, Any]:
+    return {
+        "format_version": 1,
+        "date": advice.date,
+        "reason": advice.reason,
+        "orders": [_order(order) for order in advice.orders],
+        "cash_after": advice.cash_after,
+        "file": str(basket),
+        "warnings": advice.warnings,
+        "forecast": advice.forecast and asdict(advice.forecast),
+        "gains": advice.gains,
+        "tax": advice.tax,
+    }
+
+
+def show_advice(advice: Advice, basket: Path) -> None:
+    if not advice.orders:
+        say(f"No orders on {advice.date}: {advice.reason}.", *_forecast(advice.forecast))
+        return
+    say(f"{len(advice.orders)} order(s) on {advice.date}: {advice.reason}.", *_forecast(advice.forecast))
+    known = not all(map(math.isnan, advice.gains.values()))
+    rows = [
+        (
+            o.action,
+            o.asset,
+            quantity(abs(o.shares)),
+            f"{o.price:,.4f}",
+            money(abs(o.shares) * o.price),
+            money(o.fee),
+            *[money(advice.gains[o.asset]) if o.shares < 0 else ""] * known,
+        )
+        for o in advice.orders
+    ]
+    header = ["Action", "Asset", "Shares", "Price", "Amount", "Fee", *["Gain"] * known]
+    show_table(header, rows, text_columns=2)
+    gain = sum(advice.gains.values())
+    gains = (
+        [f"Gain that the sales would realise: {money(gain)}"] if advice.gains and not math.isnan(gain) else []
+    )
+    if gains and advice.tax is not None:
+        gains.append(f"Tax on it, before the year's other gains and losses: {money(advice.tax)}")
+    say("", *gains, f"Cash afterwards: {money(advice.cash_after)}", f"Wrote {basket}")
+
+
+def status_document(status: Status) -> dict[str, Any]:
+    plain = ("holdings", "cash", "value", "prices", "weights", "targets", "drift")
+    outlook = ("expected_tracking_error", "next_formation", "next_formation_rule", "warnings")
+    return {
+        "format_version": 1,
+        "date": status.date,
+        **{name: getattr(status, name) for name in plain},
+        "open_orders": [_order(order) for order in status.open_orders],
+        "since": status.result.values.index[0].date() if status.result else None,
+        **{name: getattr(status.result, name, None) for name in _TRACKING},
+        **{name: getattr(status, name) for name in outlook},
+        "forecast": status.forecast and asdict(status.forecast),
+        "tax": status.result.tax.figures() if status.result and status.result.tax else None,
+    }
+
+
+def show_status(status: Status) -> None:
+    when = f"at the closes of {status.date}" if status.date else "before any prices"
+    say(
+        f"Value {money(status.value)} {when}, of which {money(status.cash)} is cash",
+        *_forecast(status.forecast),
+    )
+    rows = [
+        (
+            asset,
+            quantity(status.holdings.get(asset, 0.0)),
+            money(status.prices.get(asset)),
+            percent(status.weights.get(asset, 0.0)),
+            percent(status.targets.get(asset, 0.0)),
+            percent(status.drift.get(asset), signed=True),
+        )
+        for asset in sorted({*status.holdings, *status.targets})
+    ]
+    if rows:
+        show_table(["Asset", "Shares", "Price", "Weight", "Target", "Drift"], rows)
+    say("")
+    if result := status.result:
+        say(
+            f"Since {result.values.index[0]:%Y-%m-%d}: {percent(result.total_return, signed=True)} against "
+            f"{percent(result.index_return, signed=True)} for {result.index_name}",
+            f"Tracking error so far: {percent(result.tracking_error)} over {len(result.values) - 1} bar(s)",
+        )
+    if result and (tax := result.tax):
+        say(
+            f"Gains: {money(tax.realised_gains)} realised and {money(tax.unrealised_gains)} not",
+            f"Tax: {money(tax.paid)} so far, and {money(tax.liquidation_tax)} more if all were sold",
+        )
+    if status.open_orders:
+        say(
+            f"Open orders: {len(status.open_orders)}. Record them with `deploy fill`, or use `deploy cancel`."
+        )
+    say(f"Next formation: {status.next_formation_rule}")
+
+
+def show_import(done: Receipt, dry_run: bool) -> None:
+    if dry_run:
+        show_frame(done.rows)
+        say("")
+    counts = done.rows["outcome"].value_counts(sort=False)
+    say(
+        f"{'Would record' if dry_run else 'Recorded'} {done.description}.",
+        f"Transactions: {', '.join(f'{outcome}: {count}' for outcome, count in counts.items()) or 'none'}.",
+        f"Open orders: {done.open_orders}. Cash: {money(done.cash)}." + " Nothing was changed." * dry_run,
+    )
+
+
+def reconciliation_document(found: Reconciliation) -> dict[str, Any]:
+    plain = {name: getattr(found, name) for name in ("agrees", "book_cash", "broker_cash", "cash_difference")}
+    return {
+        "format_version": 1,
+        **plain,
+        "differences": records(found.differences),
+        "warnings": found.warnings,
+    }
+
+
+def show_reconciliation(found: Reconciliation) -> None:
+    if found.differences.empty:
+        say("The shares agree.")
+    else:
+        say(f"{len(found.differences)} holding(s) differ.")
+        show_frame(found.differences)
+        say("")
+    if found.cash_difference:
+        kinds = "dividend, interest or deposit" if found.cash_difference > 0 else "fee or withdrawal"
+        say(
+            f"The cash differs: {money(found.book_cash)} in the book and {money(found.broker_cash)} at the "
+            f"broker. A trade may be missing, or a {kinds} of {money(abs(found.cash_difference))}."
+        )
+    elif found.broker_cash is not None:
+        say(f"The cash agrees: {money(found.book_cash)}.")
+
+
+def show_gains(table: pd.DataFrame, file: Path) -> None:
+    sums = table.groupby([table["date"].dt.year, "term"])["gain"].agg(lambda gains: gains.sum(skipna=False))
+    say(f"{len(table)} lot(s) have been sold.")
+    if len(table):
+        show_table(
+            ["Year", "Term", "Gain"],
+            [(str(year), term, money(gain)) for (year, term), gain in sums.items()],
+            2,
+        )
+    say("", f"Wrote {file}")
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    days = {column: table[column].dt.date for column in table if table[column].dtype.kind == "M"}
+    return table.assign(**days).astype(object).where(table.notna(), None).to_dict("records")
+
+
+def show_frame(table: pd.DataFrame) -> None:
+    """Its text first, and then its figures."""
+    figures = [column for column in table if table[column].dtype.kind == "f"]
+    columns = [column for column in table if column not in figures] + figures
+
+    def cell(column: str, value: Any) -> str:
+        if not value:
+            return "0" if column in ("book", "broker") else ""
+        if column in figures:
+            return money(value) if column in _MONEY else quantity(value)
+        return column if value is True else str(value)
+
+    rows = [[cell(column, row[column]) for column in columns] for row in records(table)]
+    header = ["" if column == "undone" else column.capitalize() for column in columns]
+    show_table(header, rows, text_columns=len(columns) - len(figures))
+
+
+def _forecast(forecast: Forecast | None) -> list[str]:
+    return [f"Forecast tracking error, next 12 months with the shares held: {forecast}"] if forecast else []
+
+
+def _order(order: Order) -> dict[str, Any]:
+    return {name: getattr(order, name) for name in ("asset", "shares", "price", "fee", "kind")}

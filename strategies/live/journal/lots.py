@@ -1,0 +1,103 @@
+"""A book's tax lots, replayed from its entries."""
+
+import math
+from collections.abc import Iterator
+from datetime import date
+from itertools import groupby
+
+from indextrack.core.errors import DataError
+from indextrack.strategies.live.journal.events import (
+    Change,
+    Event,
+    Merger,
+    OpeningLot,
+    Spinoff,
+    Split,
+    Transfer,
+)
+from indextrack.strategies.live.journal.ledger import Ledger, Step
+from indextrack.strategies.live.journal.store import Store
+from indextrack.strategies.live.journal.valuation import Valuer
+from indextrack.strategies.trading.lots import Lots
+from indextrack.strategies.trading.tax import TaxRules
+
+
+def lots_of(store: Store, until: date = date.max) -> Lots:
+    """Each sale takes its lots by the method that held on its day."""
+    ledger, valuer, lots = store.ledger(), Valuer(store), Lots(store.settings(None).get("lots", "fifo"))
+    changes = sorted((c.date, c.entry, c.settings["lots"]) for c in ledger.of(Change) if "lots" in c.settings)
+
+    def change_method(day: date, entry: float) -> None:
+        while changes and changes[0][:2] < (day, entry):
+            lots.method = changes.pop(0)[2]
+            for asset in lots.assets:
+                lots.split(asset, 1.0)  # which pools the costs, if that is the method
+
+    for lot in opening_lots(ledger):
+        lots.open(lot.asset, lot.shares, lot.cost, lot.bought)
+
+    def first_price(asset: str, event: Event) -> float:
+        day = min((day for day in store.closes(asset) if day >= event.date), default=event.date)
+        return valuer.price(asset, day) * ledger.split_ratio(asset, event.date, day)
+
+    for event, _, trade in _covered(ledger):
+        if event.date > until:
+            break
+        change_method(event.date, event.entry)
+        match event:
+            case _ if trade:
+                lots.apply(trade, event.date)
+            case Split():
+                lots.split(event.asset, event.ratio)
+            case Merger(into=str(into)) if lots.of(event.asset):
+                lots.merge(event.asset, into, event.ratio, event.date, event.cash, first_price(into, event))
+            case Spinoff() if lots.of(event.asset):
+                child = event.ratio * first_price(event.into, event)
+                by_value = child / (child + first_price(event.asset, event))
+                share = by_value if event.cost_share is None else event.cost_share
+                lots.spin_off(event.asset, event.into, event.ratio, share)
+            case Transfer() if event.shares > 0:
+                lots.open(event.asset, event.shares, event.cost, event.bought)
+            case Transfer():
+                lots.remove(event.asset, -event.shares)
+    change_method(store.last_bar() or date.min, math.inf)
+    return lots
+
+
+def check_costs_are_known(store: Store, rules: TaxRules | None) -> None:
+    """Only tax needs to know what the shares cost."""
+    if rules is None:
+        return
+    lots = lots_of(store)
+    unsold = (gain for asset in lots.assets for gain in lots.unrealised(asset, 0.0, date.max))
+    try:
+        rules.tax_on([*lots.gains, *unsold])
+    except DataError as error:
+        raise DataError(
+            f"{error} Opening holdings take the columns cost and bought, at `deploy init` or later with "
+            "`deploy costs`, and `deploy transfer` takes --cost and --bought."
+        ) from None
+
+
+def opening_lots(ledger: Ledger) -> Iterator[OpeningLot]:
+    """Each opening holding's lots as they were last given, and one of unknown cost for any other shares."""
+    for asset, shares in ledger.opening.items():
+        given = [lot for lot in ledger.of(OpeningLot) if lot.asset == asset]
+        latest = [lot for lot in given if lot.entry == given[-1].entry]
+        yield from latest
+        if (rest := shares - sum(lot.shares for lot in latest)) > 1e-9 * shares:
+            yield OpeningLot(date.min, asset, rest)
+
+
+def _covered(ledger: Ledger) -> Iterator[Step]:
+    """The steps, but a sale that is listed before the same day's purchase of its shares comes after it."""
+    for _, steps in groupby(ledger.steps, key=lambda step: step.event.date):
+        waiting = []
+        for step in steps:
+            asset = getattr(step.event, "asset", None) or ""
+            sells = step.trade.shares < 0 if step.trade else isinstance(step.event, Transfer)
+            if sells and step.account.shares.get(asset, 0.0) < 0:
+                waiting.append(step)
+            else:
+                yield step
+        yield from waiting

@@ -1,0 +1,1 @@
+"""From the latest prices to the orders that a book needs."""

@@ -1,0 +1,149 @@
+"""A vendor's history in the book's terms: its names, its shares, and none of the companies that are gone."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from indextrack.core.arrays import Floats
+from indextrack.core.errors import DataError
+from indextrack.core.markets.history import History
+from indextrack.core.markets.membership import Membership
+from indextrack.feeds.checks.coverage import check_coverage
+from indextrack.feeds.checks.suspect_prices import check_prices
+from indextrack.feeds.findings import Findings
+from indextrack.feeds.market import Market
+from indextrack.strategies.live.journal.events import ACTIONS, Action, Fill, Merger, Rename, Spinoff, Split
+from indextrack.strategies.live.journal.ledger import Ledger
+from indextrack.strategies.live.journal.store import Store
+
+_FINDINGS_ON_PRICES = ("spikes", "splits", "jumps", "stale", "gaps", "no-prices")
+_VERBS = {Split: "split", Merger: "was taken over", Spinoff: "had a spin-off"}
+
+
+def mended(store: Store, history: History, wanted: Collection[str]) -> History:
+    """Vendors drop a delisted ticker whole; the book's own closes then stand in for any that is `wanted`."""
+    ledger = store.ledger()
+    actions: list[Action] = [*ledger.of(Split), *ledger.of(Merger), *ledger.of(Spinoff)]
+    for action in actions:
+        if action.date > history.today:
+            raise DataError(
+                f"{action.asset} {_VERBS[type(action)]} on {action.date}, after the last whole bar, "
+                f"{history.today}. Run this again once there is a bar from that day on."
+            )
+    # Real lots cost what was paid for them, whatever dividends the vendor's prices take as reinvested.
+    history = replace(history, plain_factors=None)
+    for rename in ledger.of(Rename):
+        history = _renamed(history, rename)
+    absent = sorted(set(wanted) - set(history.columns))
+    if not (absent or actions):
+        return history
+    history = _with_columns(history, {**history.columns, **dict.fromkeys(absent)})
+    for asset in absent:
+        closes = store.closes(asset)
+        history.quotes[:, history.columns[asset]] = [closes.get(d, np.nan) for d in history.dates.tolist()]
+    for split in ledger.of(Split):
+        _take_out_jump(history, split.asset, split.date, split.ratio)
+    for spinoff in ledger.of(Spinoff):
+        _take_out_jump(history, spinoff.asset, spinoff.date, 1 / (1 - spun_share(ledger, history, spinoff)))
+    for merger in ledger.of(Merger):
+        if merger.asset in history.columns:
+            history.quotes[_bar_from(history, merger.date) :, history.columns[merger.asset]] = np.nan
+    return history
+
+
+def unanswered(market: Market, ledger: Ledger, history: History) -> list[str]:
+    """The market's warnings, with those on its prices made afresh from the mended `history`."""
+    if not any(ledger.of(kind) for kind in (*ACTIONS, Rename)):
+        return list(market.warnings)
+    prices, findings = pd.DataFrame(history.quotes, history.dates, list(history.columns)), Findings()
+    prices = prices.dropna(axis=1, how="all")
+    check_prices(prices.assign(**{market.index_name: history.index}), findings)
+    check_coverage(prices.drop(columns=[s.into for s in ledger.of(Spinoff)], errors="ignore"), findings)
+    kinds = market._provenance.kinds
+    others = [warning for warning in market.warnings if kinds.get(warning) not in _FINDINGS_ON_PRICES]
+    return [*(finding.message for finding in findings), *others]
+
+
+def spun_share(ledger: Ledger, history: History, spinoff: Spinoff) -> float:
+    """The part of the parent's worth that left with the child, by their first prices. 0 if there are none."""
+
+    def first_price(asset: str) -> float:
+        if asset in history.columns:
+            start = _bar_from(history, spinoff.date)
+            quotes = history.quotes[start:, history.columns[asset]]
+            if len(quoted := quotes[~np.isnan(quotes)]):
+                return float(quoted[0]) * ledger.split_ratio(asset, spinoff.date)
+        sales = (f.trade.price for f in ledger.of(Fill) if f.asset == asset and f.date >= spinoff.date)
+        return next(sales, math.nan)
+
+    child = spinoff.ratio * first_price(spinoff.into)
+    share = child / (first_price(spinoff.asset) + child)
+    return share if share < 1 else 0.0
+
+
+def relative_moves(history: History, asset: str) -> Floats:
+    """For each bar, the asset's growth since its previous quote over the index's. NaN with no quote."""
+    relative = history.quotes[:, history.columns[asset]] / history.index
+    quoted = np.flatnonzero(~np.isnan(relative))
+    moves = np.full(len(history), np.nan)
+    moves[quoted[1:]] = relative[quoted[1:]] / relative[quoted[:-1]]
+    return moves
+
+
+def _bar_from(history: History, day: date) -> int:
+    return history.bar_at(day - timedelta(1)) + 1
+
+
+def _take_out_jump(history: History, asset: str, day: date, ratio: float) -> None:
+    """Divide the past by `ratio`, unless the vendor has done so."""
+    if asset not in history.columns:
+        return
+    moves, bar = relative_moves(history, asset), _bar_from(history, day)
+    if len(quoted := np.flatnonzero(~np.isnan(moves[bar:]))):
+        move = moves[bar + quoted[0]]
+        if abs(math.log(move * ratio)) < abs(math.log(move)):
+            history.quotes[: bar + quoted[0], history.columns[asset]] /= ratio
+
+
+def _with_columns(history: History, sources: Mapping[str, int | None]) -> History:
+    """A copy with these assets, each from its old column, or empty."""
+    taken = [column or 0 for column in sources.values()]
+    quotes = history.quotes[:, taken]
+    quotes[:, [column is None for column in sources.values()]] = np.nan
+    stale = None if history.stale is None else history.stale[:, taken] & ~np.isnan(quotes)
+    return replace(history, columns={name: at for at, name in enumerate(sources)}, quotes=quotes, stale=stale)
+
+
+def _renamed(history: History, rename: Rename) -> History:
+    """The vendor may have the past under either name, and may give the old one to another company."""
+    old, new, columns = rename.old, rename.new, history.columns
+    reused = False
+    if old in columns and new not in columns:
+        history = _with_columns(history, {new if name == old else name: at for name, at in columns.items()})
+    elif old in columns:
+        before, after = history.quotes[:, columns[old]], history.quotes[:, columns[new]]
+        bar = _bar_from(history, rename.date)
+        reused = bar < len(history) and not (np.isnan(before[-1]) or before[-1] == after[-1])
+        history = _with_columns(history, {name: at for name, at in columns.items() if reused or name != old})
+        if bar and np.isnan(after[bar - 1]):
+            history.quotes[:bar, history.columns[new]] = before[:bar]
+            if reused:
+                history.quotes[:bar, history.columns[old]] = np.nan
+    return history if reused else _with_tables_renamed(history, old, new)
+
+
+def _with_tables_renamed(history: History, old: str, new: str) -> History:
+    members, caps, groups = history.membership, history.caps, history.groups
+    if members is not None:
+        spells = [replace(spell, asset=new) if spell.asset == old else spell for spell in members.spells]
+        members, hindsight = Membership(spells), members._hindsight
+        members._hindsight = hindsight
+    if caps is not None and new not in caps:
+        caps = caps.rename(columns={old: new}) if isinstance(caps, pd.DataFrame) else caps.rename({old: new})
+    if groups and old in groups:
+        groups = {new: groups[old], **groups}
+    return replace(history, membership=members, caps=caps, groups=groups)

@@ -1,0 +1,1 @@
+"""Taking what happened into a book, checked, and striking it out again."""

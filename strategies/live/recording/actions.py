@@ -1,0 +1,155 @@
+"""Recording corporate actions: splits, new tickers, mergers, spin-offs and cash for fractions."""
+
+import re
+from dataclasses import replace
+from datetime import date
+
+from indextrack.core.errors import TradingError
+from indextrack.core.validation import check_number
+from indextrack.strategies.live.journal.events import Action, Fraction, Merger, Rename, Spinoff, Split
+from indextrack.strategies.live.journal.ledger import Ledger, fractional_part
+from indextrack.strategies.live.journal.renaming import rename_throughout
+from indextrack.strategies.live.journal.store import Store
+from indextrack.strategies.live.journal.valuation import Valuer
+from indextrack.strategies.live.recording.checks import (
+    Names,
+    Receipt,
+    are_near,
+    check_nothing_is_short,
+    check_positive,
+    checked_day,
+    receipt,
+    record,
+)
+
+
+def record_action(store: Store, action: Action, today: date, keep_fraction: bool) -> Receipt:
+    """In a book of whole shares, a fraction that is left is taken as paid out at the last close."""
+    ledger, names, day = store.ledger(), Names(store), checked_day(store, action.date, today)
+    action = replace(action, asset=names.known_one(action.asset, day))
+    if not isinstance(action, Split) and action.into is not None:
+        action = replace(action, into=names.meant(action.into, day))
+    description = _checked_description(action)
+    heir = action.asset if isinstance(action, Split) else action.into
+    warnings = _check_against_others(store, action)
+
+    entry = store.add(description, [action])
+    at = next(at for at, step in enumerate(store.ledger().steps) if step.event.entry == entry)
+    before = store.ledger().steps[at - 1].account.shares if at else ledger.opening
+    after, settings = store.ledger().steps[at].account.shares, store.settings(day)
+    if action.asset not in before:
+        warnings.append(f"The book holds no {action.asset} on {day}, so no share changes yet.")
+    whole = (settings["whole_shares"] or settings["lot_size"]) and not keep_fraction
+    whole = whole and not any(fractional_part(before.get(name or "", 0.0)) for name in (action.asset, heir))
+    if heir and whole and (part := fractional_part(after.get(heir, 0.0))):
+        price = max(0.0, Valuer(store).price(heir, day))
+        store.extend(entry, [Fraction(day, heir, None, price)])
+        warnings.append(
+            f"The {part:.4g} of a share of {heir} that is left over counts as sold for {part * price:,.2f}. "
+            "Record what the broker paid with `indextrack deploy fraction`, or import it."
+        )
+    check_nothing_is_short(store)
+    # The next prices are checked afresh. Until then, this answers a warning that is about it alone.
+    answered = re.compile(rf".*: {re.escape(action.asset)} on {day} \(x[^()]*\)\. [^:]*(:[^:]*)?")
+    store.remember(
+        "data_warnings", [w for w in store.recall("data_warnings", []) if not answered.fullmatch(w)]
+    )
+    return receipt(store, entry, description, warnings)
+
+
+def record_rename(store: Store, rename: Rename, today: date) -> Receipt:
+    ledger, names, day = store.ledger(), Names(store), checked_day(store, rename.date, today)
+    old, new = names.known_one(rename.old, date.max), rename.new.strip()
+    if new.upper() in names.known and new.upper() != old:
+        new = new.upper()
+    if not new or new == old:
+        raise TradingError(f"The book already calls it {old}. Give the old name and then the new one.")
+    earlier = [step.account.shares for step in ledger.steps if step.event.date < day]
+    if store.closes(old) and any(new in shares for shares in (ledger.opening, *earlier)):
+        raise TradingError(
+            f"The book held {new} before {day}, so it is another company. If {old} became part of it, "
+            "record that with `indextrack deploy merger`."
+        )
+    rename_throughout(store, old, new)
+    return record(store, f"the renaming of {old} to {new} on {day}", [Rename(day, old, new)])
+
+
+def record_fraction(store: Store, asset: str, amount: float, day: date | None, today: date) -> Receipt:
+    check_number(amount, "The amount")
+    ledger, when = store.ledger(), checked_day(store, day, today)
+    asset = fraction_of(ledger, Names(store).known_one(asset, when))
+    waiting = [estimate.date for estimate in ledger.estimates if estimate.asset == asset]
+    when = day or max(waiting, default=when)
+    paid = Fraction(when, asset, amount)
+    settles = len(Ledger(ledger.opening, [*ledger.recorded, paid]).estimates) < len(ledger.estimates)
+    if not settles and not fractional_part(ledger.account(when).shares.get(asset, 0.0)):
+        raise TradingError(
+            f"The book has no fraction of a share of {asset} on {when}. Record the split, merger or spin-off "
+            "first, and check the date."
+        )
+    return record(store, f"{amount:,.2f} for a fraction of a share of {asset}", [paid])
+
+
+def fraction_of(ledger: Ledger, named: str) -> str:
+    """Whose fraction a payment is for. Brokers may name the company that gave rise to it, or none."""
+    waiting = {estimate.asset for estimate in ledger.estimates}
+    actions: list[Merger | Spinoff] = [*ledger.of(Merger), *ledger.of(Spinoff)]
+    heirs = {action.into for action in actions if action.asset == named}
+    meant = [asset for asset in waiting if asset in heirs or named not in ledger.ever_held]
+    return meant[0] if named not in waiting and len(meant) == 1 else named
+
+
+def _checked_description(action: Action) -> str:
+    if isinstance(action, Split):
+        if not (0 < action.ratio < float("inf") and action.ratio != 1):
+            raise TradingError(
+                f"The ratio is {action.ratio:g}: give new shares for old, such as 4:1 or 1:10."
+            )
+        return f"a split of {action.asset} on {action.date}, {action.ratio:g} new share(s) for each old"
+    if action.into == action.asset:
+        raise TradingError(f"Both companies are {action.asset}. For more of its own shares, record a split.")
+    if action.into is not None:
+        check_positive(action.ratio, "The ratio")
+    if isinstance(action, Spinoff):
+        if action.cost_share is not None:
+            check_number(action.cost_share, "--cost-share", most=1)
+        return (
+            f"a spin-off from {action.asset} on {action.date}, {action.ratio:g} {action.into} for each share"
+        )
+    check_number(action.cash, "--cash")
+    terms = [f"{action.ratio:g} {action.into}"] * bool(action.into)
+    terms += [f"{action.cash:g} in cash"] * bool(action.cash or not action.into)
+    return f"a takeover of {action.asset} on {action.date}, for {' and '.join(terms)} a share"
+
+
+def _check_against_others(store: Store, action: Action) -> list[str]:
+    """Refuse an action that the book has already allowed for. Returns warnings."""
+    ledger, first, warnings = store.ledger(), store.first_bar(), []
+    what = {Split: "split", Merger: "takeover", Spinoff: "spin-off"}[type(action)]
+    for known in ledger.of(type(action)):
+        if known.asset != action.asset or (
+            isinstance(known, Spinoff) and known.into != getattr(action, "into", None)
+        ):
+            continue
+        if known.date == action.date or isinstance(known, Merger):
+            raise TradingError(
+                f"A {what} of {action.asset} on {known.date} is already recorded, in entry {known.entry}."
+            )
+        if are_near(known.date, action.date):
+            warnings.append(f"Entry {known.entry} has a {what} of {action.asset} too, on {known.date}.")
+    if (
+        not isinstance(action, Merger)
+        and action.asset in ledger.opening
+        and action.date <= (first or date.max)
+    ):
+        raise TradingError(
+            f"The opening holdings count as shares of the book's first bar, so a {what} up to then is "
+            f"already in them. Open the book with the shares of {action.asset} as they are after it."
+        )
+    if isinstance(action, Merger) and action.into is None:
+        close = Valuer(store).price(action.asset, action.date)
+        if action.cash > 3 * close:
+            warnings.append(
+                f"{action.cash:g} is far above its last close, {close:g}. --cash is for one share."
+            )
+    return warnings

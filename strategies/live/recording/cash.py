@@ -1,0 +1,107 @@
+"""Recording money and shares that came or went without a trade."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+from indextrack.core.errors import TradingError
+from indextrack.core.text import listing
+from indextrack.core.validation import check_number
+from indextrack.strategies.live.journal.events import Flow, FlowKind, OpeningLot, Transfer
+from indextrack.strategies.live.journal.store import Store
+from indextrack.strategies.live.recording.checks import (
+    NEAR_DAYS,
+    Names,
+    Receipt,
+    are_near,
+    check_positive,
+    checked_day,
+    record,
+)
+from indextrack.strategies.trading.account import HALF_A_CENT
+
+
+def record_cash(
+    store: Store,
+    kind: FlowKind,
+    amount: float,
+    day: date | None,
+    today: date,
+    asset: str | None = None,
+    withheld: float = 0.0,
+) -> Receipt:
+    """`amount` is above zero whichever way it went."""
+    check_positive(amount, "The amount")
+    check_number(withheld, "--withheld", most=amount)
+    ledger, when = store.ledger(), checked_day(store, day, today)
+    if kind == "withdrawal":
+        # A withdrawal follows the sales that fund it, which may be later than the last bar.
+        when = day or max([when, *(step.event.date for step in ledger.steps)])
+        cash = min(account.cash for account in ledger.accounts([when, date.max]))
+        if amount > cash + HALF_A_CENT:
+            raise TradingError(
+                f"The book has {cash:z,.2f} in cash on that day, not {amount:,.2f}. Sell first: "
+                f"`indextrack deploy orders BOOK DATA --raise-cash {amount:.2f}` says what."
+            )
+    names = Names(store)
+    asset = None if asset is None else names.known_one(asset, when)
+    flow = Flow(when, kind, float(-amount if kind in ("withdrawal", "fee") else amount), asset)
+    description = f"{'interest' if kind == 'interest' else f'a {kind}'} of {amount:,.2f}"
+    description += f" from {asset}" * bool(asset) + f", less {withheld:,.2f} of tax" * bool(withheld)
+    warnings = list(_cautions(store, flow))
+    if asset and asset not in ledger.ever_held:
+        warnings.append(f"The book has never held {asset}.")
+    taxes = [Flow(when, "tax", -withheld, asset)] if withheld else []
+    return record(store, description, [flow, *taxes], warnings)
+
+
+def record_transfer(store: Store, transfer: Transfer, today: date) -> Receipt:
+    day, names = checked_day(store, transfer.date, today), Names(store)
+    if transfer.cost is not None:
+        check_number(transfer.cost, "--cost")
+    if transfer.shares < 0 and (transfer.cost is not None or transfer.bought):
+        raise TradingError("Shares that leave take their own lots. Leave out --cost and --bought.")
+    if transfer.bought and transfer.bought > (today if day == date.min else day):
+        raise TradingError(f"--bought {transfer.bought} is after the transfer. Give the day of the purchase.")
+    asset = names.meant(transfer.asset, day)
+    description = f"a transfer {'in' if transfer.shares > 0 else 'out'} of {abs(transfer.shares):g} {asset}"
+    unknown = store.universe() and asset not in names.known
+    warnings = [f"The latest prices do not have {asset}, and the next will need it."] if unknown else []
+    return record(store, description, [replace(transfer, asset=asset)], warnings)
+
+
+def record_costs(store: Store, lots: Sequence[OpeningLot], warnings: Sequence[str]) -> Receipt:
+    """Say what opening holdings cost, in place of what was said before."""
+    names, opening = Names(store), store.ledger().opening
+    lots = [replace(lot, asset=names.meant(lot.asset, date.min)) for lot in lots]
+    assets = sorted({lot.asset for lot in lots if lot.cost is not None or lot.bought})
+    if not assets:
+        raise TradingError("The file gives no cost or date. Give rows of asset,shares,cost,bought.")
+    for asset in assets:
+        shares, held = sum(lot.shares for lot in lots if lot.asset == asset), opening.get(asset, 0.0)
+        if abs(shares - held) > 1e-6 * shares:
+            raise TradingError(
+                f"The file has {shares:g} shares of {asset}, but the book was opened with {held:g}. "
+                "Give the lots as they were then."
+            )
+    given = [lot for lot in lots if lot.asset in assets]
+    return record(store, f"the cost of the opening {listing(assets, 4)}", given, warnings)
+
+
+def _cautions(store: Store, flow: Flow) -> Iterator[str]:
+    for known in store.ledger().of(Flow):
+        alike = known.kind == flow.kind and abs(known.amount - flow.amount) < HALF_A_CENT
+        payers = {known.asset, flow.asset} - {None}
+        # People deposit the same sum every week, but an export's date may be a few days from theirs.
+        close = are_near(known.date, flow.date) if known.confirmed or payers else known.date == flow.date
+        if alike and close and len(payers) < 2:
+            yield (
+                f"Entry {known.entry} has the same {flow.kind}. If this repeats it, run `indextrack deploy "
+                "undo`."
+            )
+    first = store.first_bar()
+    if first and (first - flow.date).days > NEAR_DAYS:
+        yield (
+            f"{flow.date} is before the book's first bar, {first}, so this counts on that bar. If the date "
+            "is wrong, run `indextrack deploy undo`."
+        )

@@ -1,0 +1,158 @@
+"""Turning trades into fills of the book's orders, unless they look like mistakes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+from indextrack.core.errors import TradingError
+from indextrack.core.text import listing
+from indextrack.strategies.live.brokers.rows import Transaction
+from indextrack.strategies.live.journal.events import Event, Fill
+from indextrack.strategies.live.journal.plans import Plans, Ticket
+from indextrack.strategies.live.journal.store import Store
+from indextrack.strategies.live.journal.valuation import Valuer
+from indextrack.strategies.live.recording.checks import Names, Receipt, are_near, checked_day, receipt, record
+from indextrack.strategies.live.recording.matching import LARGEST_OVERFILL
+from indextrack.strategies.trading.account import HALF_A_CENT, Order
+
+FORCE = "If that is right, pass --force."
+# Prices move between the order and the fill. Beyond this, a slip of the keyboard is more likely.
+_LARGEST_PRICE_RATIO = 1.4
+_DAYS_THAT_A_PRICE_TELLS = 45
+# A sale this close to the whole position is that position, rounded by the broker.
+_WHOLE_POSITION = 1e-6
+
+
+def fill_as_ordered(store: Store) -> tuple[Receipt, list[Fill]]:
+    """Take the open orders as filled at their own prices and fees."""
+    fills = [
+        Fill(ticket.date, ticket.rest, ticket.id, assumed=True) for ticket in Plans(store).open_tickets()
+    ]
+    if not fills:
+        return receipt(store, None, "0 fill(s)"), []
+    before = store.ledger().account().cash
+    done = record(store, f"{len(fills)} fill(s) as ordered on {fills[0].date}", fills)
+    if done.cash < min(before, 0) - HALF_A_CENT:
+        raise TradingError("The cash no longer pays for the open orders. Run `deploy orders` again.")
+    return done, fills
+
+
+class FillMaker:
+    """`replaced` are the events that the same file takes out of the book. A whole export is `importing`."""
+
+    def __init__(
+        self, store: Store, today: date, replaced: Sequence[Event], *, importing: bool, force: bool
+    ) -> None:
+        self._store, self._today, self._importing, self._force = store, today, importing, force
+        self._names, self._valuer, plans = Names(store), Valuer(store), Plans(store)
+        self._tickets = {(ticket.order.asset, ticket.order.shares > 0): ticket for ticket in plans.tickets()}
+        self._work, self._targets = plans.ordered_work(), plans.state().targets
+        self._rough = [
+            fill for fill in store.ledger().of(Fill) if not fill.confirmed and fill not in replaced
+        ]
+        self._held = dict(store.ledger().account().shares)
+        for fill in replaced:
+            if isinstance(fill, Fill):
+                self._held[fill.asset] = self._held.get(fill.asset, 0.0) - fill.trade.shares
+        self._unordered: list[Fill] = []
+        self._undated = False
+
+    def fill(self, row: Transaction, confirmed: bool, replacing: Sequence[Event] = ()) -> Fill:
+        """An undated trade takes its order's date."""
+        ticket = None if replacing else self._ticket(row)
+        day = checked_day(
+            self._store, row.day or (ticket.date if ticket and ticket.is_open else None), self._today
+        )
+        self._undated |= row.day is None
+        if not self._force and (doubt := next(self._doubts(row, day, ticket, bool(replacing)), None)):
+            raise TradingError(f"{row.place}: {doubt} {FORCE}")
+        position = self._held.get(row.asset, 0.0)
+        shares = -position if math.isclose(-row.shares, position, rel_tol=_WHOLE_POSITION) else row.shares
+        self._held[row.asset] = position + shares
+        trade, order_id = Order(row.asset, shares, row.price, row.fee, row.price), None
+        earlier = [Fill(ticket.date, ticket.order, ticket.id)] if ticket else replacing[:1]
+        for ordered in earlier:
+            if isinstance(ordered, Fill):
+                # Slippage can only be told against the close of the day of the fill.
+                close = ordered.trade.close if ordered.date == day and ordered.order_id else row.price
+                trade, order_id = replace(trade, close=close, kind=ordered.trade.kind), ordered.order_id
+        fill = Fill(day, trade, order_id, row.reference, confirmed=confirmed and row.day is not None)
+        if not replacing and not (ticket and ticket.is_open):
+            self._unordered.append(fill)
+        return fill
+
+    def _ticket(self, row: Transaction) -> Ticket | None:
+        ticket = self._tickets.get((row.asset, row.shares > 0))
+        # An export reaches back to trades that had nothing to do with today's orders.
+        decided = ticket and (self._work.decided_on if self._work else ticket.date)
+        return None if self._importing and decided and row.day and row.day < decided else ticket
+
+    def _doubts(self, row: Transaction, day: date, ticket: Ticket | None, replacing: bool) -> Iterator[str]:
+        asset, close = row.asset, self._valuer.price(row.asset, day)
+        if asset not in self._names.known:
+            yield (
+                f"the book has neither held nor ordered {asset}, and its prices do not have it. Check its "
+                "spelling."
+            )
+        is_open = ticket is not None and ticket.is_open
+        if row.doubt and not (is_open and not row.sided):
+            yield row.doubt
+        selling = self._tickets.get((asset, False))
+        if not row.sided and selling and selling.is_open:
+            yield f"it reads as a purchase of {asset}, but the order is to sell. Add a column side."
+        is_payout = ticket is not None and ticket.order.kind == "delisting"
+        too_early = ((self._store.last_bar() or day) - day).days > _DAYS_THAT_A_PRICE_TELLS
+        told = close > 0 and not (too_early and day not in self._store.closes(asset))
+        if told and not is_payout and not 1 / _LARGEST_PRICE_RATIO < row.price / close < _LARGEST_PRICE_RATIO:
+            yield f"{asset} was filled at {row.price:g} on {day}, far from its last close of {close:g}."
+        room = abs(ticket.rest.shares) if ticket and is_open else 0.0
+        assumed = [fill for fill in self._beside(asset, row.shares, day) if fill.assumed]
+        if assumed and not replacing and abs(row.shares) > LARGEST_OVERFILL * room:
+            cure = f"Run `indextrack deploy undo --entry {assumed[0].entry}` first"
+            yield (
+                f"the order in {asset} was already taken as filled by --as-ordered, so this would count it "
+                f"twice. {cure}{'' if self._importing else ', or use `deploy import`'}."
+            )
+
+    def _beside(self, asset: str, shares: float, day: date) -> list[Fill]:
+        """Fills that were typed in or assumed, and that this trade could repeat."""
+        return [
+            f
+            for f in self._rough
+            if f.asset == asset and f.trade.shares * shares > 0 and are_near(day, f.date)
+        ]
+
+    def warnings(self) -> Iterator[str]:
+        ordered_on = next((ticket.date for ticket in self._tickets.values()), None)
+        if self._undated and ordered_on and self._work and self._work.decided_on < ordered_on:
+            yield (
+                f"Fills with no date count on {ordered_on}, the day of the latest orders. If you traded "
+                "earlier ones, run `indextrack deploy undo` and add a date column."
+            )
+        fills = self._unordered
+        if fills:
+            trades = dict.fromkeys(f"{'buy' if f.trade.shares > 0 else 'sell'} {f.asset}" for f in fills)
+            yield f"There was no open order to {listing(trades, 6)}."
+        typed = {f.entry for fill in fills for f in self._beside(fill.asset, fill.trade.shares, fill.date)}
+        if self._importing and typed:
+            yield (
+                f"Entry {listing(sorted(typed))} has like trades of other sizes. If it repeats these, "
+                "strike it out."
+            )
+        for fill in fills:
+            asset, shares = fill.asset, fill.trade.shares
+            twins = [
+                f
+                for f in fills
+                if (f.date, f.trade.price, f.trade.shares) == (fill.date, fill.trade.price, -shares)
+            ]
+            if shares < 0 and twins and twins[0].asset != asset:
+                yield f"If {asset} only changed its ticker, undo this and use `indextrack deploy rename`."
+            elif shares > 0 and not fill.trade.price:
+                yield f"If {asset} was spun off, undo this and use `indextrack deploy spinoff`."
+            elif shares < 0 and asset in self._targets and not self._held[asset]:
+                yield (
+                    f"{asset} is sold but still a target, so new cash buys it back while it is quoted. "
+                    f"`indextrack deploy exclude BOOK {asset}` stays out of it."
+                )

@@ -1,0 +1,258 @@
+"""Recording a broker's file: all that is new in it, or nothing."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import cast
+
+import pandas as pd
+
+from indextrack.core.errors import DataError, SettingsError, TradingError
+from indextrack.core.text import listing
+from indextrack.strategies.live.brokers.activity import Activity
+from indextrack.strategies.live.brokers.rows import Transaction
+from indextrack.strategies.live.journal.events import (
+    ACTIONS,
+    Correction,
+    Event,
+    Flow,
+    FlowKind,
+    Fraction,
+    Rename,
+    Transfer,
+)
+from indextrack.strategies.live.journal.store import Store
+from indextrack.strategies.live.journal.valuation import Valuer
+from indextrack.strategies.live.recording.actions import fraction_of
+from indextrack.strategies.live.recording.checks import Names, Receipt, are_near, checked_day, receipt, record
+from indextrack.strategies.live.recording.currency import in_books_currency
+from indextrack.strategies.live.recording.fills import FORCE, FillMaker, fill_as_ordered
+from indextrack.strategies.live.recording.matching import Matches
+from indextrack.strategies.trading.account import HALF_A_CENT
+
+NEW, KNOWN, CORRECTS = "new", "already in the book", "replaces an entry"
+_SKIPPED, _VOID, _EARLY = "skipped", "not filled", "before the book began"
+_NO_TRADE, _EXCHANGE, _OPENING = "no trade", "a change of currency", "the opening cash"
+_REPEAT = "repeats a row"
+_NEVER_RECORDED = {"void": _VOID, "exchange": _EXCHANGE, "repeat": _REPEAT}
+_WHY_LEFT_OUT = {
+    _REPEAT: "repeat rows of an earlier table in the file, and were left out",
+    _EARLY: "are from before the book's first bar, so they count as part of its opening",
+    _NO_TRADE: "are no trades, and were left out. `indextrack deploy import` takes them",
+    _EXCHANGE: "change currencies, and were left out with their fees: a book has one currency",
+    _OPENING: "are taken to be the cash that the book was opened with",
+}
+_RECORD_FIRST = {
+    "action": (
+        "is a corporate action. Record it with `indextrack deploy split`, `rename`, `merger` or `spinoff`"
+    ),
+    "transfer": "moves shares between accounts. Record it with `indextrack deploy transfer`",
+}
+_LARGEST_OVERDRAFT = 0.02
+_COLUMNS = ["row", "date", "kind", "asset", "shares", "price", "fee", "amount", "outcome"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """How to take a file. Unless it is `whole`, only its trades are recorded. `skip` counts rows from 1."""
+
+    whole: bool
+    force: bool = False
+    currency: str | None = None
+    rates: Mapping[str, float] = field(default_factory=dict)
+    skip: Collection[int] = ()
+
+
+def record_as_ordered(store: Store) -> Receipt:
+    done, fills = fill_as_ordered(store)
+    trades = [(fill.date, fill.trade) for fill in fills]
+    rows = [(None, day, "trade", t.asset, t.shares, t.price, t.fee, -t.cash_needed, NEW) for day, t in trades]
+    return replace(done, rows=pd.DataFrame(rows, columns=_COLUMNS))
+
+
+def record_activity(store: Store, activity: Activity, terms: Terms, today: date) -> Receipt:
+    if store.last_bar() is None and not terms.force:
+        raise TradingError(
+            "The book has seen no prices yet. Run `indextrack deploy orders` first, or pass --force."
+        )
+    if unknown := set(terms.skip) - {row.number for row in activity.transactions}:
+        raise SettingsError(f"--skip names row {min(unknown)}, which holds no transaction.")
+    names = Names(store)
+    rows = [_named(store, names, row) for row in activity.transactions]
+    outcomes = {at: why for at, row in enumerate(rows) if (why := _left_out(store, names, row, terms))}
+    wanted = [at for at in range(len(rows)) if at not in outcomes]
+    _refuse([rows[at] for at in wanted])
+    _refuse_repeated_ids([rows[at] for at in wanted])
+    taken, warnings = in_books_currency(
+        store, [rows[at] for at in wanted], terms.currency, terms.rates, activity.home
+    )
+    taken = [replace(row, kind="fee", asset="") if row.kind == "trade fee" else row for row in taken]
+    matches = Matches(taken, store.ledger(), correcting=terms.whole)
+    opening = _opening_deposit(store, taken, matches, [rows[at] for at in outcomes if outcomes[at] == _EARLY])
+    for place, (at, row) in enumerate(zip(wanted, taken, strict=True)):
+        known, correcting = place in matches.known, place in matches.replacing
+        rows[at], outcomes[at] = (
+            row,
+            KNOWN if known else CORRECTS if correcting else _OPENING if place == opening else NEW,
+        )
+    new = {place: taken[place] for place, at in enumerate(wanted) if outcomes[at] in (NEW, CORRECTS)}
+    _refuse(list(new.values()))
+    if wanted and not new and not terms.whole:
+        raise TradingError(
+            "Every fill in the file is already recorded, so nothing was changed. Tell equal fills apart "
+            "with an id column."
+        )
+    warnings = [*activity.warnings, *warnings * bool(new), *_summaries(rows, outcomes, terms)]
+    done = _record(store, new, matches, activity, terms, today, warnings)
+    table = [
+        (row.number, row.day, row.kind, row.asset, row.shares, row.price, row.fee, row.amount, outcomes[at])
+        for at, row in enumerate(rows)
+    ]
+    return replace(done, rows=pd.DataFrame(table, columns=_COLUMNS))
+
+
+def _named(store: Store, names: Names, row: Transaction) -> Transaction:
+    asset = row.asset and names.meant(row.asset, row.day or date.max)
+    if row.kind == "trade" and asset not in names.known and re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", asset):
+        problem = (
+            f"it names its asset by ISIN, {asset}, and the book's prices do not. Pass as --broker a profile "
+            f'that has a line {asset} = "TICKER" under [names].'
+        )
+        return replace(row, problem=problem)
+    if row.kind == "fraction":
+        asset = fraction_of(store.ledger(), asset)
+    return replace(row, asset=asset, kind="dividend" if row.kind == "fraction" and not asset else row.kind)
+
+
+def _left_out(store: Store, names: Names, row: Transaction, terms: Terms) -> str:
+    """Why a row is not to be recorded, if that needs no look at the book's own trades and cash."""
+    ledger, first = store.ledger(), store.first_bar()
+    if row.number in terms.skip:
+        return _SKIPPED
+    if row.kind in _NEVER_RECORDED:
+        return _NEVER_RECORDED[row.kind]
+    if not terms.whole and row.kind not in ("trade", "trade fee"):
+        return _NO_TRADE
+    # A book that was opened with nothing takes an account's whole past.
+    opened = ledger.opening or any(flow.amount for flow in ledger.of(Flow) if flow.kind == "opening")
+    if row.day and first and row.day < first and opened:
+        if terms.whole:
+            return _EARLY
+        raise TradingError(
+            f"The fill of {row.asset} on {row.day} is before the book's first bar, {first}. "
+            "`indextrack deploy import` leaves such rows out."
+        )
+    kinds = {"action": (*ACTIONS, Rename), "transfer": (Transfer,)}.get(row.kind, ())
+    for event in (event for kind in kinds for event in ledger.of(kind)):
+        # Brokers name the old shares by a number of their own, which tells nothing.
+        concerned = {getattr(event, part, None) for part in ("asset", "into", "old", "new")}
+        if (
+            row.day
+            and are_near(row.day, event.date)
+            and (row.asset in concerned or row.asset not in names.known)
+        ):
+            return KNOWN
+    return ""
+
+
+def _refuse(rows: Sequence[Transaction]) -> None:
+    problems = []
+    for row in rows:
+        if row.problem:
+            problems.append(f"{row.place}: {row.problem}")
+        elif row.kind in _RECORD_FIRST:
+            problems.append(
+                f"{row.place}: {row.asset or 'it'} on {row.day} {_RECORD_FIRST[row.kind]}, and import again."
+            )
+    if problems:
+        more = [f"{len(problems) - 5} more row(s) cannot be recorded either."] * (len(problems) > 5)
+        raise DataError(
+            "\n".join([*problems[:5], *more, "Nothing was recorded. --skip ROWS leaves rows out."])
+        )
+
+
+def _refuse_repeated_ids(rows: Sequence[Transaction]) -> None:
+    ids = Counter(
+        (row.reference, row.asset, row.day) for row in rows if row.reference and row.kind == "trade"
+    )
+    if twice := [key[0] for key, count in ids.items() if count > 1]:
+        raise TradingError(f"The id {twice[0]} is on several rows. Give each fill once, under its own id.")
+
+
+def _opening_deposit(
+    store: Store, rows: Sequence[Transaction], matches: Matches, early: Sequence[Transaction]
+) -> int | None:
+    """The row that paid in the opening cash of a book with no shares, if it is not among the `early`."""
+    ledger, first = store.ledger(), store.first_bar() or date.min
+    cash = sum(flow.amount for flow in ledger.of(Flow) if flow.kind == "opening")
+
+    def is_it(row: Transaction) -> bool:
+        return (
+            row.kind == "deposit"
+            and abs(row.amount - cash) < HALF_A_CENT
+            and are_near(row.day or date.max, first)
+        )
+
+    if ledger.opening or any(map(is_it, early)):
+        return None
+    free = (at for at in range(len(rows)) if at not in matches.known and at not in matches.replacing)
+    return next((at for at in free if is_it(rows[at])), None)
+
+
+def _summaries(rows: Sequence[Transaction], outcomes: Mapping[int, str], terms: Terms) -> Iterator[str]:
+    reasons = _WHY_LEFT_OUT | ({} if terms.whole else {KNOWN: "are already recorded, and were skipped"})
+    for outcome, reason in reasons.items():
+        if numbers := sorted({row.number for at, row in enumerate(rows) if outcomes[at] == outcome}):
+            yield f"Row(s) {listing(numbers, 6)} {reason}."
+
+
+def _record(
+    store: Store,
+    rows: Mapping[int, Transaction],
+    matches: Matches,
+    activity: Activity,
+    terms: Terms,
+    today: date,
+    warnings: list[str],
+) -> Receipt:
+    if not rows:
+        return receipt(store, None, f"nothing new from {activity.name}", warnings)
+    replaced = list(dict.fromkeys(event for events in matches.replacing.values() for event in events))
+    maker = FillMaker(store, today, replaced, importing=terms.whole, force=terms.force)
+    events: list[Event] = []
+    for at, row in rows.items():
+        if row.kind == "trade":
+            events.append(maker.fill(row, terms.whole or activity.confirmed, matches.replacing.get(at, ())))
+            continue
+        if terms.whole and row.day is None:
+            raise DataError(f"{row.place}: the {row.kind} has no date. Give it one.")
+        day = checked_day(store, row.day, today)
+        if row.kind == "fraction":
+            events.append(Fraction(day, row.asset, row.amount, confirmed=True))
+        else:
+            events.append(
+                Flow(day, cast(FlowKind, row.kind), row.amount, row.asset or None, row.reference, True)
+            )
+    counts = Counter("fill" if row.kind == "trade" else row.kind for row in rows.values())
+    description = ", ".join(f"{count} {kind}(s)" for kind, count in counts.items()) + f" from {activity.name}"
+    warnings += [*maker.warnings(), *_typed_dividends(store, events, replaced)]
+    done = record(store, description, [*events, *map(Correction.of, replaced)], warnings)
+    if done.cash >= -HALF_A_CENT:
+        return done
+    overdrawn = f"This overdraws the cash by {-done.cash:,.2f}."
+    if not terms.force and -done.cash > _LARGEST_OVERDRAFT * Valuer(store).value(
+        store.ledger().account(), date.max
+    ):
+        raise TradingError(f"{overdrawn} Check the file, or record the deposit first. {FORCE}")
+    return replace(done, warnings=(*done.warnings, overdrawn))
+
+
+def _typed_dividends(store: Store, events: Sequence[Event], replaced: Sequence[Event]) -> Iterator[str]:
+    """One that was typed in after tax does not match the export's, which is before it."""
+    paid = [event for event in events if isinstance(event, Flow) and event.kind == "dividend"]
+    for typed in store.ledger().of(Flow):
+        alike = any(are_near(flow.date, typed.date) and typed.asset in (None, flow.asset) for flow in paid)
+        if alike and typed.kind == "dividend" and not typed.confirmed and typed not in replaced:
+            yield f"Entry {typed.entry} has a dividend of another sum. If it is one of these, strike it out."

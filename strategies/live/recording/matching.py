@@ -1,0 +1,163 @@
+"""Which rows of a file the book already has, and which of its own entries the file puts right."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from itertools import groupby
+
+from indextrack.core.errors import TradingError
+from indextrack.strategies.live.brokers.rows import Transaction
+from indextrack.strategies.live.journal.events import Event, Fill, Flow, Fraction
+from indextrack.strategies.live.journal.ledger import Ledger
+from indextrack.strategies.live.recording.checks import NEAR_DAYS, are_near
+from indextrack.strategies.trading.account import HALF_A_CENT
+
+# How far two accounts of one trade may differ: in shares, in a printed price, and in a remembered one.
+_SAME_SHARES, _SAME_PRICE, _ROUGH_PRICE = 1e-6, 2e-4, 0.02
+# What was really traded may be this far from the order.
+LARGEST_OVERFILL = 1.1
+
+
+class Matches:
+    """`known` are positions in `rows`. `replacing` maps others to the events whose place they take.
+
+    Each event answers for one row only, so two equal rows beside one equal event leave one that is new.
+    Only a whole export, which is `correcting`, replaces what was typed in or assumed.
+    """
+
+    def __init__(self, rows: Sequence[Transaction], ledger: Ledger, *, correcting: bool) -> None:
+        self.known: set[int] = set()
+        self.replacing: dict[int, list[Event]] = {}
+        self._rows = rows
+        trades: dict[tuple[str, bool], list[int]] = defaultdict(list)
+        for at, row in enumerate(rows):
+            if row.kind == "trade":
+                trades[row.asset, row.shares > 0].append(at)
+        for (asset, bought), group in trades.items():
+            fills = [
+                fill for fill in ledger.of(Fill) if fill.asset == asset and (fill.trade.shares > 0) == bought
+            ]
+            rough = [fill for fill in fills if correcting and not (fill.confirmed or fill.reference)]
+            self._match_trades(group, [fill for fill in fills if fill not in rough])
+            self._replace_trades(group, rough)
+        self._match_cash([at for at, row in enumerate(rows) if row.kind != "trade"], ledger, correcting)
+
+    def _free(self, group: Iterable[int]) -> list[int]:
+        return [at for at in group if at not in self.known and at not in self.replacing]
+
+    def _pair(
+        self, group: list[int], events: list, alike: Callable[..., bool], replacing: bool = False
+    ) -> None:
+        """Take each event that is `alike` a free row out of `events`."""
+        for at in self._free(group):
+            if event := next((event for event in events if alike(self._rows[at], event)), None):
+                events.remove(event)
+                if replacing:
+                    self.replacing[at] = [event]
+                else:
+                    self.known.add(at)
+
+    def _match_trades(self, group: list[int], fills: list[Fill]) -> None:
+        self._pair(group, fills, _has_same_id)
+        self._pair(group, fills, lambda row, fill: _is_equal(row, fill) and row.day == fill.date)
+        # A fill that was recorded without a date took its order's.
+        self._pair(group, fills, lambda row, fill: _is_equal(row, fill) and _may_be_misdated(row, fill))
+        # One report lists an order, and another its parts.
+        for day in {self._rows[at].day for at in self._free(group)}:
+            rows = [at for at in self._free(group) if self._rows[at].day == day]
+            same_day = [fill for fill in fills if fill.date == day and not fill.assumed]
+            if len(same_day) != len(rows) and self._sum_to(rows, same_day, _SAME_PRICE):
+                self.known.update(rows)
+
+    def _replace_trades(self, group: list[int], fills: list[Fill]) -> None:
+        for same_day in (True, False):
+
+            def alike(row: Transaction, fill: Fill, same_day: bool = same_day) -> bool:
+                when = row.day == fill.date if same_day else _could_be(row, fill)
+                return when and math.isclose(row.shares, fill.trade.shares, rel_tol=_SAME_SHARES)
+
+            self._pair(group, fills, alike, replacing=True)
+        for _, alike_fills in groupby(sorted(fills, key=_batch), key=_batch):
+            batch, taken = list(alike_fills), list[int]()
+            wanted = abs(sum(fill.trade.shares for fill in batch))
+            near = [at for at in self._free(group) if _could_be(self._rows[at], batch[0])]
+            for at in sorted(near, key=lambda at: abs((self._rows[at].day or date.min) - batch[0].date)):
+                if sum(abs(self._rows[other].shares) for other in taken) < wanted * (1 - _SAME_SHARES):
+                    taken.append(at)
+            traded = sum(abs(self._rows[at].shares) for at in taken)
+            about = batch[0].assumed and 1 / LARGEST_OVERFILL <= traded / wanted <= LARGEST_OVERFILL
+            if about or self._sum_to(taken, batch, _ROUGH_PRICE):
+                self.replacing |= {at: list(batch) for at in taken}
+
+    def _sum_to(self, group: list[int], fills: list[Fill], price_tolerance: float) -> bool:
+        rows, trades = [self._rows[at] for at in group], [fill.trade for fill in fills]
+        shares = sum(row.shares for row in rows), sum(trade.shares for trade in trades)
+        worth = sum(row.shares * row.price for row in rows), sum(t.shares * t.price for t in trades)
+        return (
+            bool(rows)
+            and math.isclose(*shares, rel_tol=_SAME_SHARES)
+            and math.isclose(*worth, rel_tol=price_tolerance)
+        )
+
+    def _match_cash(self, group: list[int], ledger: Ledger, correcting: bool) -> None:
+        events: list[Flow | Fraction] = [
+            *ledger.of(Flow),
+            *(paid for paid in ledger.of(Fraction) if paid.amount is not None),
+        ]
+        exact, typed = [e for e in events if e.confirmed], [e for e in events if not e.confirmed]
+        self._pair(group, exact, lambda row, event: _is_same_sum(row, event) and row.day == event.date)
+        self._pair(
+            group, typed, lambda row, event: _is_same_sum(row, event) and row.day == event.date, correcting
+        )
+        self._pair(
+            group,
+            typed,
+            lambda row, e: _is_same_sum(row, e) and are_near(row.day or e.date, e.date),
+            correcting,
+        )
+
+
+def _batch(fill: Fill) -> tuple[date, bool]:
+    return fill.date, fill.assumed
+
+
+def _has_same_id(row: Transaction, fill: Fill) -> bool:
+    """Some brokers count their ids afresh each day."""
+    if not row.reference or row.reference != fill.reference:
+        return False
+    same_size = math.isclose(row.shares, fill.trade.shares, rel_tol=_SAME_SHARES)
+    if not same_size and row.day in (None, fill.date):
+        raise TradingError(
+            f"{row.place}: the id {row.reference} is already recorded, in entry {fill.entry}, for "
+            f"{fill.trade.shares:g} {fill.asset} and not {row.shares:g}. If the file is right, undo that "
+            "entry."
+        )
+    return same_size
+
+
+def _is_equal(row: Transaction, fill: Fill) -> bool:
+    same_size = math.isclose(row.shares, fill.trade.shares, rel_tol=_SAME_SHARES)
+    same_price = math.isclose(row.price, fill.trade.price, rel_tol=_SAME_PRICE if fill.confirmed else 1e-9)
+    return same_size and same_price and not (row.reference and fill.reference)
+
+
+def _may_be_misdated(row: Transaction, fill: Fill) -> bool:
+    return row.day is None or (not fill.confirmed and are_near(row.day, fill.date))
+
+
+def _could_be(row: Transaction, fill: Fill) -> bool:
+    """An order is traded after it is made, at any price. A person remembers the price better than the day."""
+    days = ((row.day or fill.date) - fill.date).days
+    if fill.assumed:
+        return 0 <= days <= NEAR_DAYS
+    return abs(days) <= NEAR_DAYS and math.isclose(row.price, fill.trade.price, rel_tol=_ROUGH_PRICE)
+
+
+def _is_same_sum(row: Transaction, event: Flow | Fraction) -> bool:
+    kind, reference = (event.kind, event.reference) if isinstance(event, Flow) else ("fraction", "")
+    if kind != row.kind or (row.asset and event.asset and row.asset != event.asset):
+        return False
+    if row.reference and reference:
+        return row.reference == reference
+    return abs(row.amount - (event.amount or 0.0)) < HALF_A_CENT

@@ -1,0 +1,1 @@
+"""Where a book stands: against its targets, its index, its broker and the tax on its gains."""

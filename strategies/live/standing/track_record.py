@@ -1,0 +1,122 @@
+"""A book's past as a backtest's result."""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from typing import Any, NamedTuple
+
+from indextrack.strategies.after_tax import with_tax
+from indextrack.strategies.live.journal.events import EXTERNAL, Fill, Flow, Transfer
+from indextrack.strategies.live.journal.ledger import Ledger, Step
+from indextrack.strategies.live.journal.lots import lots_of
+from indextrack.strategies.live.journal.plans import Plans
+from indextrack.strategies.live.journal.store import Store
+from indextrack.strategies.live.journal.valuation import Valuer
+from indextrack.strategies.record import Record, trades_table
+from indextrack.strategies.result import Result
+from indextrack.strategies.trading.account import HALF_A_CENT, Account
+from indextrack.strategies.trading.tax import TaxRules
+
+
+class _Bar(NamedTuple):
+    day: date
+    level: float
+    value: float
+    weights: dict[str, float]
+    flow: float
+
+
+def track_record(store: Store, rules: TaxRules | None, **labels: Any) -> Result | None:
+    """From the book's first holdings to its last bar. None before there are any.
+
+    Returns run from close to close, like the index's. Money that comes or goes during a bar was invested
+    for an unknown part of it, so what its trades gained or lost by the close counts with the flow.
+    """
+    ledger, index_returns, valuer = store.ledger(), store.index_returns(), Valuer(store)
+    invested = ledger.first_holding
+    days = [day for day in index_returns if day >= invested]
+    if not days:
+        return None
+    start, steps = (
+        Account(0.0, ledger.opening),
+        [step for step in ledger.steps if step.event.date <= days[-1]],
+    )
+    if any(isinstance(s.event, Fill | Transfer) and s.event.date < min(index_returns) for s in steps):
+        # What was done before the book saw a price is part of its opening.
+        start, steps = ledger.account(days[0] - timedelta(1)), [s for s in steps if s.event.date >= days[0]]
+    dated = [(days[bisect.bisect_left(days, step.event.date)], step) for step in steps]
+    flows = _flows(dated, ledger, valuer)
+    record = Record(valuer.value(start, days[0]) + flows[days[0]])
+    if not record.starting_value > 0:
+        return None
+    bars = list(_bars(days, index_returns, flows, dated, ledger, valuer))
+    for bar in bars:
+        record.add(*bar)
+    kept = {bar.day for bar in bars}
+    result = Result(
+        index_name=store.recall("basis")[0],
+        bars_per_year=store.recall("bars_per_year"),
+        values=record.values(),
+        starting_value=record.starting_value,
+        trades=trades_table((day, step.trade) for day, step in dated if step.trade and day in kept),
+        holdings=record.holdings(),
+        decisions=tuple(Plans(store).decisions()),
+        flows=record.flows(),
+        **labels,
+    )
+    if rules is None:
+        return result
+    lots = lots_of(store, days[-1])
+    return with_tax(result, lots, rules, {asset: valuer.price(asset, days[-1]) for asset in lots.assets})
+
+
+def _flows(dated: Sequence[tuple[date, Step]], ledger: Ledger, valuer: Valuer) -> dict[date, float]:
+    """What came in from outside by each bar, in money or in shares."""
+    flows: dict[date, float] = defaultdict(float)
+
+    def close(event: Fill | Transfer, bar: date) -> float:
+        return valuer.price(event.asset, bar) * ledger.split_ratio(event.asset, event.date, bar)
+
+    for bar, (event, _, _) in dated:
+        if isinstance(event, Flow) and event.kind in EXTERNAL:
+            flows[bar] += event.amount
+    for bar, (event, _, _) in dated:
+        # Shares that came free were not bought with the flow.
+        if isinstance(event, Fill) and bar in flows and event.trade.price:
+            flows[bar] += event.trade.shares * (close(event, bar) - event.trade.close)
+    for bar, (event, _, _) in dated:
+        if isinstance(event, Transfer):
+            flows[bar] += event.shares * close(event, bar)
+    return flows
+
+
+def _bars(
+    days: Sequence[date],
+    index_returns: dict[date, float],
+    flows: dict[date, float],
+    dated: Sequence[tuple[date, Step]],
+    ledger: Ledger,
+    valuer: Valuer,
+) -> Iterator[_Bar]:
+    """The record rests from when a book with no shares is drawn on, until it has shares again."""
+    level, resting = 1.0, None
+    for day, account in zip(days, ledger.accounts(days), strict=True):
+        value, flow = valuer.value(account, day), flows.get(day, 0.0)
+        if resting and not account.shares:
+            continue
+        if resting:
+            # Only the cost of buying again is a return. The withdrawal is booked with the new money.
+            trades = [step.trade for bar, step in dated if bar == day and step.trade]
+            before = resting.value - resting.flow
+            yield resting._replace(value=before, flow=0.0)
+            flow, resting = value + sum(trade.fee + trade.slippage for trade in trades) - before, None
+        else:
+            level *= 1 + index_returns[day]
+        bar = _Bar(day, level, value, valuer.weights(account, day), flow)
+        if not account.shares and (flow < 0 or value < HALF_A_CENT):
+            resting = bar
+        else:
+            yield bar
+    if resting:
+        yield resting
