@@ -1,3 +1,4 @@
+from .book.book import Book as Book
 from .core.errors import DataError as DataError
 from .core.errors import IndextrackError as IndextrackError
 from .core.errors import MandateError as MandateError

@@ -38,6 +38,10 @@ RUNS = {
     "deploy orders": "deploy orders fund.db prices.csv --to 2021-01-01 --json",
     "deploy fill": "deploy fill fund.db --as-ordered --json",
     "deploy orders, later": "deploy orders fund.db prices.csv --json",
+    "deploy import": "deploy import fund.db activity.csv --json",
+    "deploy log": "deploy log fund.db --json",
+    "deploy reconcile": "deploy reconcile fund.db positions.csv --json",
+    "deploy gains": "deploy gains fund.db --json",
     "deploy status": "deploy status fund.db --json",
 }
 
@@ -57,9 +61,6 @@ def library():
     market = it.Market.from_frames(toy_frame(), "^IDX")
     result = it.backtest(market, mandate=it.Mandate(k=3), window=20)
     returned = {
-        "inspect()": it.inspect(toy_frame()),
-        "optimize()": it.optimize(market, mandate=it.Mandate(k=3)),
-        "frontier()": it.frontier(market),
         "Result.tax": it.backtest(market, Closest(), it.Mandate(k=3), tax_rate=0).tax,
         "Result.decisions[]": result.decisions[0],
         "Result.metrics": result.metrics,
@@ -103,6 +104,9 @@ def _members(name, kind):
 
 
 def _arguments(name, function):
+    returned = inspect.signature(function).return_annotation
+    if inspect.isclass(returned) and returned.__module__.startswith("indextrack"):
+        yield from _members(f"{name}()", returned) if returned.__name__ not in it.__all__ else ()
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     # One line for all the required ones, so that a further one changes it.
     named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
@@ -134,13 +138,15 @@ def flags(command, path):
 def outputs():
     frame = toy_frame(bars=170)
     frame.to_csv("prices.csv")
+    Path("activity.csv").write_text("date,action,amount\n2022-03-01,deposit,100\n")
+    Path("positions.csv").write_text("asset,shares\nA,1\n")
     for name, line in RUNS.items():
         printed = io.StringIO()
         with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(io.StringIO()) as errors:
             try:
                 main(line.split())
             except SystemExit as ended:
-                assert not ended.code, errors.getvalue()
+                assert ended.code == (name == "deploy reconcile"), errors.getvalue()
         if "--json" in line:
             yield from _keys(f"json {name.split(',')[0]}: ", json.loads(printed.getvalue()), set(frame))
     for path in Path().glob("*/**/*.*"):
