@@ -100,7 +100,7 @@ def _first_date(grid: Grid, rows: list[Row], vendor: Vendor) -> tuple[int, int |
         for column in _edges(row)
         if is_date(row, column, numeric=False)
     ]
-    dated = dated or [(0, n) for n, row in enumerate(rows) if len(row) > 1 and _is_month(row[0])]
+    dated = dated or [(0, n) for n, row in enumerate(rows) if len(row) > 1 and is_month(row[0])]
     counts = Counter(column for column, _ in sorted(dated))
     if counts and (len(rows) < 4 or max(counts.values()) > 1):
         column = counts.most_common(1)[0][0]
@@ -113,5 +113,5 @@ def _first_date(grid: Grid, rows: list[Row], vendor: Vendor) -> tuple[int, int |
     raise NotATableError(f"{grid.name} has no column of dates. Give a table with one, headed Date.")
 
 
-def _is_month(cell: Cell) -> bool:
+def is_month(cell: Cell) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell_text(cell)))

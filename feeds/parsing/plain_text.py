@@ -59,7 +59,11 @@ def plain_blocks(
 
 def _read(text: str, **options: Any) -> pd.DataFrame:
     source = io.BytesIO(text.encode())
-    return pd.read_csv(source, header=None, keep_default_na=False, low_memory=False, **_EXACT, **options)
+    try:
+        return pd.read_csv(source, header=None, keep_default_na=False, low_memory=False, **_EXACT, **options)
+    except pd.errors.ParserError as error:
+        # The lines are known to be regular, so this is how pandas says that the memory ran out.
+        raise MemoryError from error
 
 
 def _as_one_column(lines: list[str], separator: str, empty: list[str]) -> _Parsed:

@@ -84,6 +84,10 @@ _CRSP = {
 _CRSP_DETAILS = (
     "permco (hdr|n)?cusip9? h?sic(cd|mg|ig) naics shr(out|flg|source|factype|adrflg|(start|end)dt)"
 )
+_DATASTREAM_NAMES = (
+    "TOT RETURN IND|PRICE INDEX|UNADJUSTED PRICE|MARKET VALUE|DIVIDEND YIELD|TURNOVER BY (VOLUME|VALUE)"
+    "|NUMBER OF SHARES|EARNINGS PER SHR|PRICE TO BOOK VAL"
+)
 
 ANY_VENDOR = Vendor()
 _VENDORS = (
@@ -154,24 +158,24 @@ _VENDORS = (
         plain_closes=True,
         midpoints=True,
     ),
-    # Any other table with a PERMNO still has it for the identity.
+    # Any other table with a PERMNO or a gvkey still has it for the identity.
     Vendor("CRSP", _cell("l?permno"), _CRSP),
+    Vendor("Compustat", _cell("gvkey"), {Field.IDENTITY: "gvkey l?iid"}),
     Vendor(
         "Datastream",
         r"^(DATATYPE|LOC|DSCD|MNEM)(\t|$)|^(?i:name(\t.*)?\ncode|frequency(\t.*)?\nname)(\t|$)"
-        r"| - (TOT RETURN IND|PRICE INDEX)|\S\((P|RI|PI)\)(~\S+)?(\t|$)|^Name\t.* DEAD\b",
+        rf"| - ({_DATASTREAM_NAMES})\b|\S\((P|RI|PI|UP|MV)\)(~\S+)?(\t|$)|^Name\t.* DEAD\b",
         {
-            Field.ADJUSTED: "RI(#[ST])? totreturnind netreturn NR",
+            Field.ADJUSTED: "RI(#[ST])? totreturnind NR",
             Field.CLOSE: "P(#[ST])?",
             Field.PRICE: "PI(#[ST])? UP(#[ST])? priceindex unadjustedprice",
             Field.BAR: "U?P[OHL] pricehigh pricelow openingprice",
-            Field.OTHER: "DY EPS DPS MVC? PE PTBV MTBV NOSH U?VO VA AF P[AB] WC\\d+ DW\\w+ turnoverby\\w+"
+            Field.OTHER: "DY EPS DPS MVC? PE PTBV MTBV NOSH U?VO VA P[AB] WC\\d+ DW\\w+ turnoverby\\w+"
             " numberofshares earningspershr divpershr pricetobookval mrktvaluetobook",
         },
         titles=(
             r"(?P<asset>[^\s()]+)\((?P<field>[A-Z\d#]+)\)(~(?P<currency>\S+))?",
-            r"(?P<asset>.+) - (?P<field>TOT RETURN IND|NET RETURN|PRICE INDEX|UNADJUSTED PRICE|MARKET VALUE"
-            r"|DIVIDEND YIELD|TURNOVER BY \w+|NUMBER OF SHARES)( \(~(?P<currency>\S+?) ?\))?",
+            rf"(?P<asset>.+) - (?P<field>{_DATASTREAM_NAMES})( \(~(?P<currency>\S+?) ?\))?",
         ),
         currencies={"U$": "USD", "E": "EUR", "£": "GBP", "Y": "JPY", "SF": "CHF", "K$": "HKD"},
         dead=r" (- )?DEAD( - .*)?$",
@@ -183,6 +187,7 @@ _VENDORS = (
         r"\bPX_[A-Z]+|TOT_RETURN_|Total Return Index \(| [A-Z]{2} (?i:equity)\b",
         {
             Field.ADJUSTED: "totreturnindex(gross|net)dvds totalreturnindex(gross|net)dividends",
+            Field.PRICE: "pxofficialclose",
             Field.RETURN: "daytodaytotreturn(gross|net)dvds",
             Field.MEASURE: "curmktcap eqydvdyld\\w* eqyshout pxtobookratio",
             Field.OTHER: "px(bid|ask|mid) chg(pct|net)\\w+ beta\\w+ volatility\\w+",
@@ -200,7 +205,7 @@ _VENDORS = (
     ),
     Vendor(
         "MetaStock",
-        _row(_cell("<(date|dt[ymd]+)>"), _cell("<(close|last)>")),
+        _row(_cell("<(date|dt[ymd]+)>"), _cell("<(close|last)>")) + r"|(?i:^ticker\tper\tdate\t)",
         {Field.DATE: "dt[ymd]+", Field.OTHER: "oi"},
         yymmdd=True,
     ),
@@ -234,6 +239,13 @@ _VENDORS = (
         plain_closes=True,
     ),
     Vendor(
+        "MOEX",
+        _row(_cell("boardid"), _cell("secid")),
+        {Field.DATE: "tradedate", Field.TICKER: "secid", Field.SERIES: "boardid"},
+        shares=("TQBR", "TQTF", "EQBR"),
+        plain_closes=True,
+    ),
+    Vendor(
         "Tushare",
         _row(_cell("ts_code"), _cell("trade_date")),
         {Field.FACTOR: "adjfactor", Field.OTHER: "preclose pctchg amount"},
@@ -242,7 +254,7 @@ _VENDORS = (
     # In capitals, these letters are tickers.
     Vendor(
         "Polygon",
-        _row(*(rf"(?<![^\t\n]){letter}(?![^\t\n])" for letter in "tohlc")),
+        _row(*(rf"(?<![^\t\n]){letter}(?![^\t\n])" for letter in "ohlc")),
         {Field.DATE: "t", Field.TICKER: "T", Field.CLOSE: "c", Field.BAR: "o h l", Field.OTHER: "v vw n otc"},
     ),
     Vendor("Polygon", _cell("window_start"), {Field.DATE: "windowstart", Field.OTHER: "transactions"}),

@@ -27,13 +27,13 @@ def fold_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def normal_heading(text: str) -> str:
     """`Adj_Close*`, `adjClose` and `<ADJ CLOSE>` all become `adj close`."""
-    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
-    text = unicodedata.normalize(
-        "NFC", "".join(letter for letter in text if not unicodedata.combining(letter))
-    )
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    if not text.isascii():
+        letters = unicodedata.normalize("NFKD", text)
+        text = unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
     return " ".join(re.findall(r"[^\W_]+", text.casefold()))
 
 
@@ -90,7 +90,8 @@ _HEADINGS = {
     Field.ADJUSTED: "adj close, adjusted close, adjclose, adjusted, close adj, close adjusted, closeadj,"
     "adj price, adjusted price, adj close price, adjusted close price, adjusted closing price, 調整後終値",
     Field.CLOSE: "close, close/last, close price, closing price, closing, px last, prc, prccd, schluss,"
-    "schlusskurs, zamkniecie, cloture, cierre, fechamento, chiusura, закрытие, 收盘, 收盘价, 終値, 종가",
+    "price close, trade close, schlusskurs, zamkniecie, cloture, cierre, fechamento,"
+    "chiusura, закрытие, 收盘, 收盘价, 終値, 종가",
     Field.PRICE: "price, prices, last, last price, value, level, index level, index value, nav, zuletzt,"
     "kurs, preis, dernier, cours, prix, ultimo, precio, preco, prezzo, ostatnio, цена",
     Field.RETURN: "return, returns, ret, daily return, weekly return, monthly return, simple return",
@@ -117,7 +118,7 @@ ALSO_TICKERS = frozenset("LOW OPEN NAV MID PER VAR BID VOL RET CHG MIN EPS ROE P
 _LONGEST_HEADING = 200
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def field_of(heading: str) -> Field | None:
     """Units in brackets and a leading number, as in `Close (USD)` and `4. close`, do not count."""
     # A copy of Yahoo's page has the help text after the heading.

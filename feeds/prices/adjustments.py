@@ -7,7 +7,14 @@ from indextrack.core.arrays import Bools, Floats, fill_forward
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing.account import Account
 from indextrack.feeds.parsing.vocabulary import INDEX_FIELDS, Field
-from indextrack.feeds.prices.returns import START, compounded, growth_of, note_compounding
+from indextrack.feeds.prices.returns import (
+    START,
+    are_percentages,
+    compounded,
+    growth_of,
+    note_compounding,
+    note_percentages,
+)
 from indextrack.feeds.prices.table import Table
 from indextrack.feeds.read_options import ReadOptions
 
@@ -22,6 +29,11 @@ class Adjusting:
         self._table, self._options, self._findings, self._account = table, options, findings, account
         own = [frame for use, frame in table.frames.items() if use not in INDEX_FIELDS]
         self._dates = table.main.index
+        returns = table.frames.get(Field.RETURN, table.frames.get(Field.PRICE_RETURN))
+        self._percent = table.vendor.percent and not table.in_percent
+        if not self._percent and returns is not None and are_percentages(returns):
+            note_percentages(table.name, findings)
+            self._percent = True
         self._assets = pd.Index(list(dict.fromkeys(name for frame in own for name in frame.columns.tolist())))
 
     def prices(self) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
@@ -80,7 +92,7 @@ class Adjusting:
 
     def _growth(self, use: Field) -> Floats | None:
         frame = self._frame(use)
-        return None if frame is None else growth_of(frame, self._table.vendor.percent, self._account)
+        return None if frame is None else growth_of(frame, self._percent, self._account)
 
     def _factor(self, use: Field) -> Floats | None:
         """A cumulative factor, which holds until the next. It is 0 or empty where the vendor has none."""

@@ -26,7 +26,7 @@ def quotes_of(table: Table, options: ReadOptions, findings: Findings, account: A
     if not frames.keys() & {Field.ADJUSTED, Field.CLOSE, Field.RETURN, Field.PRICE_RETURN}:
         findings.refuse_fatal()
         raise DataError(f"{table.name} has dates but no prices. Export or download it again.")
-    check_shape(table.name, len(table.main), table.main.shape[1], copies=2 if len(frames) < 3 else 10)
+    check_shape(table.name, len(table.main), table.main.shape[1], copies=2 if len(frames) < 3 else 14)
     vendor, titles = table.vendor, table.titles
     adjusted, plain = frames.get(Field.ADJUSTED), frames.get(Field.CLOSE)
     adjusted_title, plain_title = titles.get(Field.ADJUSTED), titles.get(Field.CLOSE)

@@ -28,6 +28,17 @@ def growth_of(table: pd.DataFrame, percent: bool, account: Account) -> Floats:
     return np.maximum(1 + returns, _LEFT_OF_NOTHING)
 
 
+def are_percentages(table: pd.DataFrame) -> bool:
+    """Too large for fractions, and some of them impossible as such."""
+    values = table.to_numpy()[:, :: max(table.shape[1] // 50, 1)]
+    values = values[np.isfinite(values) & ~np.isin(values, _NO_RETURN + _NO_FRACTION)]
+    return bool((values < -1).any() and np.median(np.abs(values)) >= _SMALLEST_PERCENT)
+
+
+def note_percentages(name: str, findings: Findings) -> None:
+    findings.add("returns", "Returns too large to be fractions were read as percentages", [name])
+
+
 def _without_codes(table: pd.DataFrame, codes: tuple[float, ...], account: Account) -> Floats:
     values = table.to_numpy()
     coded = np.isin(values, codes)
@@ -74,7 +85,7 @@ def as_prices(
     elif not in_percent and bare_percent:
         values = values / 100
     elif not in_percent and typical >= _SMALLEST_PERCENT:
-        findings.add("returns", "Returns too large to be fractions were read as percentages", [name])
+        note_percentages(name, findings)
         values = values / 100
     elif not in_percent and typical > _LARGEST_FRACTION:
         raise DataError(

@@ -9,8 +9,8 @@ from indextrack.core.errors import DataError
 from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.account import Account
 from indextrack.feeds.parsing.dates import looks_like_date
-from indextrack.feeds.parsing.grid import Grid, Row, cell_text
-from indextrack.feeds.parsing.heading import Heading, has_date, is_date
+from indextrack.feeds.parsing.grid import Cell, Grid, Row, cell_text
+from indextrack.feeds.parsing.heading import Heading, has_date, is_date, is_month
 from indextrack.feeds.parsing.numbers import NumberReader, is_missing, looks_like_number
 from indextrack.feeds.parsing.vendors import Vendor
 from indextrack.feeds.parsing.vocabulary import (
@@ -59,10 +59,10 @@ def _held(grid: Grid, start: int) -> list[Row]:
 def _turned(grid: Grid, top: list[Row], account: Account) -> Grid | None:
     """Dates across the top, with a row for each asset."""
     for n, row in enumerate(top[:40]):
-        if len(row) < 3 or (len(row) > 12 and not has_date(row)):
+        if sum(map(_heads_a_day, row[1:24])) < 2:
             continue
         filled = _filled(row)
-        dates = [column for column in filled if is_date(row, column, numeric=False)]
+        dates = [column for column in filled if _heads_a_day(row[column])]
         if len(dates) < 2 or dates[0] == 0 or dates != filled[-len(dates) :]:
             continue
         below = [other for other in top[n + 1 : n + 6] if other]
@@ -78,6 +78,10 @@ def _turned(grid: Grid, top: list[Row], account: Account) -> Grid | None:
 
             return replace(grid, rows=rows, plain=None, heading_rows=None, skipped=0, turned=True)
     return None
+
+
+def _heads_a_day(cell: Cell) -> bool:
+    return looks_like_date(cell_text(cell)) or is_month(cell)
 
 
 def _headed(grid: Grid, top: list[Row], account: Account) -> Grid | None:

@@ -1,6 +1,7 @@
 """What the rows above the data say of each column."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from indextrack.core.errors import DataError
@@ -56,7 +57,10 @@ def read_columns(grid: Grid, heading: Heading, vendor: Vendor, account: Account)
     if not free:
         free, currency, remarks = rows, None, []
 
-    field, name = _field_row(free, labelled(_FIELDS, list(free)), vendor), None
+    # A data frame repeats the name of its dates in every row of its heading.
+    names_dates = None if grid.heading_rows else heading.named_at
+    field, name = labelled(_FIELDS, list(free)), None
+    field = _field_row(free, names_dates, vendor) if field is None else field
     if field is not None:
         near = [n for n in (field + 1, field - 1, field - 2) if n in rows]
         name = labelled(_NAMES, near if vendor is ANY_VENDOR else list(free))
@@ -69,7 +73,7 @@ def read_columns(grid: Grid, heading: Heading, vendor: Vendor, account: Account)
             name = next((n for n in near if _names_assets(free[n], free[field], lone, vendor)), None)
     if name is None:
         field = None
-        name = heading.named_at if heading.named_at in free and not grid.heading_rows else None
+        name = names_dates if names_dates in free else None
     if name is None:
         name = _likeliest(free, heading)
         full = [n for n in free if sum(map(bool, free[n])) >= sum(map(bool, free[name]))]
@@ -126,10 +130,10 @@ def _spread(row: list[str]) -> list[str]:
     return cells
 
 
-def _field_row(rows: dict[int, list[str]], labelled: int | None, vendor: Vendor) -> int | None:
+def _field_row(rows: dict[int, list[str]], named_at: int | None, vendor: Vendor) -> int | None:
     """The row that says Close, Volume and the like, unless it heads a long table."""
-    if labelled is not None or len(rows) < 2:
-        return labelled
+    if len(rows) < 2:
+        return None
 
     def known_share(n: int) -> float:
         cells = list(filter(None, _spread(rows[n])))
@@ -139,7 +143,11 @@ def _field_row(rows: dict[int, list[str]], labelled: int | None, vendor: Vendor)
     fields = set(map(vendor.field_of, rows[at]))
     if Field.IDENTITY in fields or any(normal_heading(cell) in ASSET_HEADINGS for cell in rows[at]):
         return None
-    return at if known_share(at) > 0.5 or fields & {Field.ADJUSTED, Field.CLOSE} else None
+    if known_share(at) > 0.5 or fields & {Field.ADJUSTED, Field.CLOSE}:
+        return at
+    # Whatever they mean, headings that all repeat do not name assets.
+    counts = Counter(filter(None, rows.get(-1 if named_at is None else named_at, [])))
+    return named_at if counts and min(counts.values()) > 1 else None
 
 
 def _names_assets(names: list[str], fields: list[str], lone: bool, vendor: Vendor) -> bool:
@@ -148,8 +156,11 @@ def _names_assets(names: list[str], fields: list[str], lone: bool, vendor: Vendo
     if all(_is_remark(names[c], vendor) for c in used):
         return False
     kinds, assets = _spread(fields), names if vendor is ANY_VENDOR else _spread(names)
-    repeated = len({kinds[c] for c in used}) < len(used)
-    return repeated or (len({assets[c] for c in used}) == 1 and (len(used) > 1 or lone))
+    repeated = len({kinds[c] for c in used}) < len(used) and len(set(names) - {""}) > 1
+    one = len({assets[c] for c in used}) == 1 and (
+        len({kinds[c] for c in used}) > 1 or (sum(map(bool, fields)) == 1 and lone)
+    )
+    return repeated or one
 
 
 def _is_remark(cell: str, vendor: Vendor) -> bool:

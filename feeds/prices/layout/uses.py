@@ -63,14 +63,14 @@ def find_layout(
     known = [c for c in columns if vendor.field_of(c.name) and c.name not in ALSO_TICKERS]
     ticker = _ticker_column(heading, columns, vendor, bool(known))
     if ticker or any(vendor.field_of(c.name) is Field.IDENTITY for c in known):
-        return _by_row(name, columns, ticker, vendor, options, account)
+        return _by_row(name, heading, columns, ticker, vendor, options, account)
     closes = any(vendor.field_of(c.name) in (Field.ADJUSTED, Field.CLOSE) for c in known)
     unknown = sum(not vendor.field_of(c.name) for c in columns)
     chosen = normal_heading(options.price_column or "") in {normal_heading(c.name) for c in columns} - {""}
     if unknown and [c.name.casefold() for c in known] == [(options.index_name or "").casefold()]:
         known = []
     elif closes or len(known) > unknown or chosen:
-        layout = _by_row(name, columns, None, vendor, options, account)
+        layout = _by_row(name, heading, columns, None, vendor, options, account)
         return replace(layout, name="single", asset=asset_of_file(name))
     columns = split_names(columns, vendor, account)
     extras = {c.position: c.title for c in known if vendor.field_of(c.name) is not Field.PRICE}
@@ -153,6 +153,7 @@ def _ticker_column(
 
 def _by_row(
     name: str,
+    heading: Heading,
     columns: list[Column],
     ticker: Column | None,
     vendor: Vendor,
@@ -163,15 +164,7 @@ def _by_row(
     labels = {Field.TICKER: [ticker]} if ticker else {}
     rest = []
     for column in (replace(c, heading=c.name) for c in columns if c is not ticker):
-        kind, words = vendor.field_of(column.heading), normal_heading(column.heading)
-        if not kind:
-            kind = (
-                Field.TIME
-                if words == "time"
-                else Field.QUALIFIER
-                if re.fullmatch(_QUALIFIERS, words)
-                else None
-            )
+        kind = vendor.field_of(column.heading) or _label_field(heading, column)
         if kind in (*_LABELS, Field.TIME, Field.QUALIFIER):
             labels.setdefault(kind, []).append(column)
         else:
@@ -192,6 +185,14 @@ def _by_row(
         rest, {column.position: uses.get(column.heading) for column in rest}, vendor, account
     )
     return Layout("long", numbers, set(map(vendor.field_of, titles)), labels)
+
+
+def _label_field(heading: Heading, column: Column) -> Field | None:
+    words, cells = normal_heading(column.heading), heading.cells(column.position)
+    # An id that differs in every row is the row's own.
+    if re.fullmatch(_QUALIFIERS, words) or (words in ("id", "code") and len(set(cells)) < len(cells)):
+        return Field.QUALIFIER
+    return Field.TIME if words == "time" else None
 
 
 def _wide(name: str, columns: list[Column], vendor: Vendor, options: ReadOptions, account: Account) -> Layout:

@@ -2,6 +2,7 @@ import gzip
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from indextrack.core.errors import DataError
@@ -61,3 +62,27 @@ def test_archives_and_workbooks_are_judged_before_they_are_held(tmp_path):
     book.save(tmp_path / "p.xlsx")
     with pytest.raises(DataError, match="cells in a sheet"):
         inspect(tmp_path / "p.xlsx")
+
+
+@pytest.mark.parametrize("form", ["wide", "long", "across", "workbook"])
+def test_what_the_memory_cannot_hold_is_refused_with_the_cure(tmp_path, monkeypatch, form):
+    prices = market(
+        400 if form == "across" else 20, names=[f"S{n}" for n in range(300 if form == "across" else 5)]
+    )
+    path = write(tmp_path, {"long": long_form(prices), "across": prices.T}.get(form, prices))
+    if form == "workbook":
+        prices.to_excel(path := tmp_path / "p.xlsx")
+    monkeypatch.setattr("indextrack.core.memory._NEGLIGIBLE", 0)
+    monkeypatch.setattr("indextrack.core.memory.free_memory", lambda: 1000)
+    with pytest.raises(DataError, match=r"of memory.*Cut it down"):
+        inspect(path)
+
+
+@pytest.mark.parametrize("error", [MemoryError, pd.errors.ParserError])
+def test_memory_that_runs_out_all_the_same(tmp_path, monkeypatch, error):
+    def exhausted(*arguments, **options):
+        raise error
+
+    monkeypatch.setattr("pandas.read_csv", exhausted)
+    with pytest.raises(DataError, match=r"memory ran out.*Cut it down"):
+        inspect(write(tmp_path, market()))

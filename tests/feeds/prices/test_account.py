@@ -39,7 +39,7 @@ def test_a_row_of_the_heading_that_is_not_understood_is_named(tmp_path):
     assert "Basis | gross | net" in findings(path)["left-out"]
 
 
-@pytest.mark.parametrize("title", ["ISIN", "Exchange", "Series"])
+@pytest.mark.parametrize("title", ["ISIN", "Exchange", "Series", "id"])
 def test_what_may_tell_two_securities_of_one_ticker_apart_is_checked(title):
     table = LONG.assign(**{title: "X" + LONG["Ticker"]})
     assert not account(table)["named"]

@@ -167,7 +167,7 @@ RETURN_FORMS = {
     "percent signs": RETURNS.map(lambda r: f"{100 * r}%", na_action="ignore"),
     "bare percent": RETURNS * 100,
     "gross": RETURNS + 1,
-    "long": RETURNS.rename_axis(columns="ticker").stack().rename("ret").reset_index(),
+    "long": RETURNS.reset_index().melt("Date", var_name="ticker", value_name="ret"),
 }
 
 

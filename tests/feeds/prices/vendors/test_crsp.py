@@ -183,3 +183,10 @@ def test_daily_returns_beside_thinned_out_prices_are_not_followed():
     rows = security(11, "OAK", 1).drop(columns="RETX").iloc[::3]
     assert inspect(rows).prices["OAK"].tolist() == rows["PRC"].tolist()
     assert "disagree" in findings(rows)["returns"]
+
+
+def test_returns_that_were_turned_into_percentages():
+    rows = ROWS[["PERMNO", "date", "TICKER", "RET", "DLRET"]].copy()
+    rows.loc[rows["date"] == DAYS[0], "RET"] = 0
+    rows[["RET", "DLRET"]] *= 100
+    assert_earned(inspect(rows, returns=True).prices, earned("RET"))

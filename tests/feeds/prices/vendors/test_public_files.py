@@ -85,17 +85,18 @@ def test_metastock_rows_with_no_heading(tmp_path):
         ("SYMBOL,SERIES,CLOSE,LAST,TOTTRDQTY,TIMESTAMP,", "{0},{1},{2},1,5,{3:%d-%b-%Y},", "cm{:%d%b%Y}bhav"),
         ("TradDt,BizDt,TckrSymb,SctySrs,ClsPric,LastPric", "{3:%F},{3:%F},{0},{1},{2},1", "{:%j}"),
         ("SC_CODE,SC_NAME,SC_TYPE,CLOSE,PREVCLOSE", "{4},{0}  ,{5},{2},1", "EQ{:%d%m%y}"),
+        ("BOARDID;TRADEDATE;SECID;CLOSE", "{6};{3:%F};{0};{2}", "{:%j}"),
         ("Symbol,Series,Close", "{0},{1},{2}", "closes_{:%Y%m%d}"),
     ],
 )
 def test_a_folder_with_a_file_for_each_day(tmp_path, heading, row, name):
     for n, (day, (first, second)) in enumerate(PRICES.iloc[:6].iterrows()):
-        rows = [("AAA", "EQ", first, day, 1, "Q"), ("AAA", "N2", 999, day, 3, "B")]
-        rows.append(("BBB", "BE" if n > 3 else "EQ", second, day, 2, "Q"))
+        rows = [("AAA", "EQ", first, day, 1, "Q", "TQBR"), ("AAA", "N2", 999, day, 3, "B", "SMAL")]
+        rows.append(("BBB", "BE" if n > 3 else "EQ", second, day, 2, "Q", "TQBR"))
         write(tmp_path, "\n".join([heading, *(row.format(*r) for r in rows)]), f"{name.format(day)}.csv")
     assert_same(inspect(tmp_path).prices, PRICES.iloc[:6])
     assert set(findings(tmp_path)) == {"left-out"} and not account(tmp_path)["named"]
-    assert account(tmp_path, "rows")["named"] in (["N2"], ["B"])
+    assert account(tmp_path, "rows")["named"] in (["N2"], ["B"], ["SMAL"])
 
 
 def test_files_that_overlap_are_reported_and_those_that_follow_on_are_not(tmp_path):

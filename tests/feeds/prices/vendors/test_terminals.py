@@ -143,3 +143,22 @@ def test_bloomberg_history_page(tmp_path):
     }
     with pytest.raises(DataError, match="Requesting"):
         inspect(write(tmp_path, under(heading, "10,500", "#N/A Requesting Data...,600")))
+
+
+@pytest.mark.parametrize(
+    ("heading", "field"),
+    [
+        (",OAK US Equity,ELM US Equity\nDates,FUND_NET_ASSET_VAL,FUND_NET_ASSET_VAL", "FUND_NET_ASSET_VAL"),
+        ("Name,OAK US Equity - MARKET VALUE,ELM US Equity - MARKET VALUE", "MARKET VALUE"),
+    ],
+)
+def test_a_field_that_is_not_known_to_be_a_price_must_be_asked_for(tmp_path, heading, field):
+    path = write(tmp_path, under(heading, "10,20"))
+    with pytest.raises(DataError, match=f"{field} with --price-column"):
+        inspect(path)
+    assert columns_of(path, price_column=field) == {"OAK US Equity": [10], "ELM US Equity": [20]}
+
+
+def test_a_row_of_broken_formulas_names_no_asset(tmp_path):
+    text = under(",OAK US Equity,ELM US Equity\n,Last Price,Last Price\nDates,#NAME?,#NAME?", "10,20")
+    assert columns_of(write(tmp_path, text)) == {"OAK US Equity": [10], "ELM US Equity": [20]}
