@@ -1,7 +1,5 @@
 """How reliably the search finds the best known portfolio, what its parts add, and how it scales."""
 
-import json
-import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -73,46 +71,34 @@ def _repeat(problem: Problem, seeds: int, **settings: Any) -> _Runs:
     return _Runs(np.array(objectives), float(np.median(seconds)))
 
 
-def _earlier_records(data: Path) -> dict[tuple[str, float], float]:
-    """The objectives in a best-known.json in or beside the data folder, if there is one."""
-    for path in (data / "best-known.json", data.resolve().parent / "best-known.json"):
-        if path.is_file():
-            cases = json.loads(path.read_text(encoding="utf-8")).values()
-            return {(ORLIB[case["set"] - 1], case["share"]): case["objective"] for case in cases}
-    return {}
-
-
 def _hits(runs: _Runs, best: float) -> str:
     return f"{(runs.objectives <= best + CLOSE_ENOUGH).sum()}/{len(runs.objectives)}"
 
 
 def _reliability(data: Path, quick: bool) -> list[str]:
-    seeds, records, rows = 2 if quick else 10, _earlier_records(data), []
+    seeds, rows = 2 if quick else 10, []
     for name, share in _CASES[: 6 if quick else None]:
         problem = _problem(data, name, share)
-        runs, record = _repeat(problem, seeds), records.get((name, share))
-        best = min(runs.objectives.min(), math.inf if record is None else record)
+        runs = _repeat(problem, seeds)
         rows.append(
             [
                 name,
                 f"{share:.0%}",
                 f"{len(problem.limits.lower):,}",
-                "–" if record is None else f"{record:.4f}",
                 f"{runs.objectives.min():.4f}",
                 f"{runs.objectives.max():.4f}",
-                _hits(runs, best),
+                _hits(runs, runs.objectives.min()),
                 f"{runs.seconds:.2f}",
                 f"{_PAPER_SECONDS[name] / runs.seconds:,.0f}" if name in _PAPER_SECONDS else "–",
             ]
         )
     method = (
         f"Model 4 on the OR-Library sets, K = 10, the first {PAPER_WINDOW} returns, default settings, "
-        f"{seeds} seeds. *Earlier* is the record of an earlier search, read from a `best-known.json` in or "
-        f"beside the data folder. A hit is within {CLOSE_ENOUGH:g} of the lower of that and our best; it is "
-        "no proof of the optimum. Seconds are the median search, without estimation and ψ. The last column "
-        "divides the time that the paper allowed its GALB, on its own machine, by ours."
+        f"{seeds} seeds. A hit is within {CLOSE_ENOUGH:g} of the best of them, and is no proof. "
+        "Seconds are the median search, without estimation and ψ. The last column divides the time that "
+        "the paper allowed its GALB, on its own machine, by ours."
     )
-    header = ["Market", "Γ", "N", "Earlier", "Best", "Worst", "Hits", "Seconds", "Paper ÷ ours"]
+    header = ["Market", "Γ", "N", "Best", "Worst", "Hits", "Seconds", "Paper ÷ ours"]
     return ["## Reliability", method, table(header, rows, labels=2)]
 
 

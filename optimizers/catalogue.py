@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from indextrack.core.validation import check_choice
+from indextrack.optimizers.exact.solver import Exact
 from indextrack.optimizers.galb.solver import Galb
 from indextrack.optimizers.milp.solver import Milp
 from indextrack.optimizers.models.definitions import (
@@ -24,7 +25,7 @@ MODELS: dict[str, Any] = {
     "robust-similarity": RobustSimilarityModel,
     "hold": HoldModel,
 }
-SOLVERS: dict[str, Any] = {"galb": Galb, "galb-paper": PaperGalb, "milp": Milp}
+SOLVERS: dict[str, Any] = {"galb": Galb, "galb-paper": PaperGalb, "milp": Milp, "exact": Exact}
 
 
 def build_optimizer(model: str, solver: str, options: Mapping[str, Any]) -> Optimizer:

@@ -1,11 +1,13 @@
 """The compiled search, as every solver uses it. Importing it is slow, so it is loaded on first use."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from indextrack.core.arrays import Ints
 from indextrack.core.errors import MandateError
 from indextrack.core.markets.window import Window
 from indextrack.optimizers.galb.psi import best_similarity
@@ -24,25 +26,26 @@ FALLBACK_WARNING = (
 )
 
 
-def formulate(model: Model, window: Window, mandate: Mandate) -> Formulation:
+def load_search() -> None:
+    from indextrack.optimizers.galb.loading import load_kernels
+
+    load_kernels()
+
+
+def formulate(
+    model: Model, window: Window, mandate: Mandate, load: Callable[[], None] = load_search
+) -> Formulation:
     """The model's estimates, with the robust model's similarity scaled by ψ."""
     found = estimate(model, window, mandate)
-    found = replace(found, started=found.started + _seconds_to_load_search())
+    before = time.perf_counter()
+    load()  # Loading or compiling code is no part of any solve, so it is taken off the clock.
+    found = replace(found, started=found.started + time.perf_counter() - before)
     problem = found.problem
     if not (problem.absolute and problem.similarity):
         return found
     psi, proved = best_similarity(problem.similarity.correlation, mandate.k)
     problem = replace(problem, similarity=replace(problem.similarity, scale=1 / psi))
     return replace(found, problem=problem, psi=psi, psi_proved=proved)
-
-
-def _seconds_to_load_search() -> float:
-    """Load or compile the search. That is no part of any solve, so the caller takes it off its clock."""
-    started = time.perf_counter()
-    from indextrack.optimizers.galb.loading import load_kernels
-
-    load_kernels()
-    return time.perf_counter() - started
 
 
 def search_feasible(
@@ -59,6 +62,27 @@ def search_feasible(
         witness = least_turnover_portfolio(problem.limits)
         if witness is None:
             raise
-    only = np.isin(np.arange(len(problem.limits.allowed)), witness[0])
-    found = search(replace(problem, limits=replace(problem.limits, allowed=only)))
-    return replace(found, proved=False, timed_out=timed_out), (FALLBACK_WARNING,)
+    return replace(weigh(problem, witness[0]), proved=False, timed_out=timed_out), (FALLBACK_WARNING,)
+
+
+def weigh(problem: Problem, chosen: Ints) -> "Found":
+    """The best weights for a set that admits some."""
+    from indextrack.optimizers.galb.search import search
+
+    only = np.isin(np.arange(len(problem.limits.allowed)), chosen)
+    return search(replace(problem, limits=replace(problem.limits, allowed=only)))
+
+
+def scorer(problem: Problem) -> Callable[[Ints], tuple[float, bool]]:
+    """A function that gives a set's objective, inf if it admits no weights, and whether that is its least."""
+    from indextrack.optimizers.galb.kernels.instance import prepare
+    from indextrack.optimizers.galb.worker import Worker, new_guide
+
+    guide = new_guide(len(problem.limits.allowed), np.random.default_rng(0))
+    worker = Worker(prepare(problem), guide, problem.limits.k)
+
+    def score(chosen: Ints) -> tuple[float, bool]:
+        unsettled = worker.unsettled
+        return worker.score(chosen.tolist()).objective, worker.unsettled == unsettled
+
+    return score

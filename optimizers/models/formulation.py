@@ -40,8 +40,8 @@ WEEKLY_XI = 100.0
 
 FEWEST_RETURNS = 3
 
-# A tax of 5% on what is sold deters as much as a turnover penalty of 1.
-TAX_AVERSION = 20.0
+# A tax of 5% on what is sold deters as much as a turnover penalty of 0.2.
+TAX_AVERSION = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,7 @@ def estimate(model: Model, window: Window, mandate: Mandate) -> Formulation:
         problem = Problem(limits, similarity=similarity)
     penalties = mandate.turnover_penalty + TAX_AVERSION * _tax_on_sales(window)
     if penalties.any() and limits.held.any():
-        problem = replace(problem, turnover_cost=penalties * _typical_tracking_term(problem))
+        problem = replace(problem, turnover_cost=penalties * typical_tracking_term(problem))
     return Formulation(model, window, problem, started, warnings=warnings)
 
 
@@ -161,12 +161,13 @@ def _refuse_rules_on_weights(mandate: Mandate, window: Window, limits: Limits) -
     )
 
 
-def _typical_tracking_term(problem: Problem) -> float:
+def typical_tracking_term(problem: Problem) -> float:
     """The tracking term of k median assets in equal parts, were their errors independent."""
     if term := problem.absolute:
         alone = term.scale * np.abs(term.returns - term.index[:, None]).mean(axis=0)
         return float(np.median(alone)) / math.sqrt(problem.limits.k)
-    assert problem.quadratic is not None
+    if problem.quadratic is None:
+        return 0.0
     covariance, benchmark = problem.quadratic.covariance, problem.quadratic.benchmark
     with one_blas_thread():
         with_index = covariance @ benchmark

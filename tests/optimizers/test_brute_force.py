@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from indextrack.core.errors import MandateError
+from indextrack.optimizers.exact import solver as exact
+from indextrack.optimizers.exact.solver import Exact
 from indextrack.optimizers.galb.door import formulate
 from indextrack.optimizers.galb.search import Found
 from indextrack.optimizers.galb.solver import Galb
@@ -63,6 +65,10 @@ def solved_case(model, number):
     return window, mandate, best
 
 
+def poor_search(problem, *_):
+    return Found(*least_turnover_portfolio(problem.limits), 0.0, False, False), ()
+
+
 @pytest.fixture(scope="module")
 def highs():
     with HighsProcess() as process:
@@ -89,9 +95,6 @@ def test_highs_finds_the_optimum_with_no_start(model, highs):
 
 @pytest.mark.parametrize("model", [RobustModel(3), MadModel(), RobustSimilarityModel(2)], ids=repr)
 def test_milp_proves_the_optimum_from_a_poor_start(model, monkeypatch):
-    def poor_search(problem, *_):
-        return Found(*least_turnover_portfolio(problem.limits), 0.0, False, False), ()
-
     monkeypatch.setattr(milp, "search_feasible", poor_search)
     window, mandate, best = solved_case(model, 0)
     portfolio = solve(Milp(model), window, mandate)
@@ -120,6 +123,16 @@ def test_paper_galb_is_feasible_and_correctly_scored(gamma):
         100 * deviation - similarity / brute.best_psi(window, mandate.k)
     )
     assert (portfolio.status, portfolio.bound) == ("feasible", None)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=repr)
+def test_exact_proves_the_optimum_from_a_poor_start(model, monkeypatch):
+    monkeypatch.setattr(exact, "search_feasible", poor_search)
+    for number in range(6):
+        window, mandate, best = solved_case(model, number)
+        portfolio = solve(Exact(model), window, mandate)
+        assert portfolio.objective == pytest.approx(best, rel=1e-6)
+        assert (portfolio.status, portfolio.gap) == ("optimal", 0)
 
 
 def test_a_mandate_is_refused_exactly_when_no_set_can_meet_it():

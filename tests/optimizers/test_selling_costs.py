@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from indextrack.core.errors import DataError, MandateError
+from indextrack.optimizers.exact.solver import Exact
 from indextrack.optimizers.galb import enumeration
 from indextrack.optimizers.galb.door import formulate
 from indextrack.optimizers.galb.solver import Galb
@@ -40,11 +41,12 @@ def taxed_case(model, number):
 
 
 @pytest.mark.parametrize("model", [RobustModel(2), MadModel(), HoldModel()], ids=repr)
-def test_the_search_equals_brute_force(model, monkeypatch):
+@pytest.mark.parametrize("solver", [Galb, Exact])
+def test_the_answer_equals_brute_force(solver, model, monkeypatch):
     monkeypatch.setattr(enumeration, "_ENUMERATION_LIMIT", 0)
     for number in range(6):
         window, mandate, best = taxed_case(model, number)
-        assert solve(Galb(model), window, mandate).objective == pytest.approx(best, rel=1e-6)
+        assert solve(solver(model), window, mandate).objective == pytest.approx(best, rel=1e-6)
 
 
 def test_highs_equals_brute_force():

@@ -1,0 +1,1 @@
+"""A branch and bound that proves a portfolio optimal."""

@@ -1,0 +1,82 @@
+"""The exact solver: our own branch and bound, started from the heuristic's answer."""
+
+import time
+from dataclasses import KW_ONLY, dataclass, field
+from math import inf
+
+from indextrack.core.errors import SettingsError
+from indextrack.core.markets.window import Window
+from indextrack.core.validation import naming_unknown_keywords
+from indextrack.optimizers.galb.door import formulate, load_search, scorer, search_feasible, weigh
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.models.definitions import Model, RobustModel
+from indextrack.optimizers.portfolio import Portfolio, Status
+from indextrack.optimizers.solver_arguments import settle
+
+# Past this, single steps take seconds, and the bound stays far from any portfolio.
+MOST_ASSETS = 1000
+
+INTERRUPTED = "Ctrl-C ended the proof, so this is the best portfolio that was found by then."
+
+# A run of many formations could never be left if each took Ctrl-C for itself.
+_SECONDS_TO_INSIST = 3.0
+_last_interrupt = -inf
+
+
+@naming_unknown_keywords
+@dataclass(frozen=True)
+class Exact:
+    """Proves a portfolio optimal, or bounds how far from it the best one found can be.
+
+    Ctrl-C ends a proof as the time limit does. A second, within three seconds, interrupts the program.
+
+    Attributes:
+        seed: for the search that finds the first portfolio.
+        time_limit: seconds for the whole formation; None waits for the proof.
+    """
+
+    model: Model = field(default_factory=RobustModel)
+    _: KW_ONLY
+    seed: int = 0
+    time_limit: float | None = 60.0
+
+    def __post_init__(self) -> None:
+        settle(self)
+
+    def optimize(self, window: Window, mandate: Mandate) -> Portfolio:
+        if len(window.assets) > MOST_ASSETS:
+            raise SettingsError(
+                f"{len(window.assets):,} assets are too many for the exact solver (its limit is "
+                f"{MOST_ASSETS:,}). Use --solver galb."
+            )
+        formulation = formulate(self.model, window, mandate, _load)
+        from indextrack.optimizers.exact.proof import prove
+
+        problem, seconds = formulation.problem, formulation.seconds_left(self.time_limit)
+        found, warnings = search_feasible(problem, self.seed, seconds and seconds / 2)
+        if found.proved:
+            return formulation.portfolio(found.chosen, found.weights, "optimal")
+        seconds = formulation.seconds_left(self.time_limit)
+        proof = prove(problem, found.chosen, found.weights, scorer(problem), seconds)
+        if proof.ending == "interrupted":
+            _pass_on_if_insisting()
+        if proof.chosen is not found.chosen:
+            found, warnings = weigh(problem, proof.chosen), ()
+        if proof.optimal:
+            return formulation.portfolio(found.chosen, found.weights, "optimal")
+        status: Status = "time_limit" if proof.ending == "time_limit" else "feasible"
+        warnings += (INTERRUPTED,) if proof.ending == "interrupted" else ()
+        return formulation.portfolio(found.chosen, found.weights, status, proof.bound, warnings)
+
+
+def _load() -> None:
+    from indextrack.optimizers.exact.loading import load_kernels
+
+    load_kernels(load_search)
+
+
+def _pass_on_if_insisting() -> None:
+    global _last_interrupt
+    before, _last_interrupt = _last_interrupt, time.monotonic()
+    if _last_interrupt - before < _SECONDS_TO_INSIST:
+        raise KeyboardInterrupt

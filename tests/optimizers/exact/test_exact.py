@@ -1,0 +1,64 @@
+"""`Exact` as a user meets it."""
+
+import subprocess
+import sys
+from math import inf
+
+import pytest
+
+from indextrack.core.errors import SettingsError
+from indextrack.core.progress import listening
+from indextrack.optimizers.exact import solver
+from indextrack.optimizers.exact.solver import Exact
+from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.models.definitions import HoldModel, MadModel, RobustModel
+from indextrack.optimizers.solve import solve
+from tests.optimizers.cases import small_window
+
+HARD = small_window(assets=90, bars=150), Mandate(12)
+
+
+@pytest.mark.parametrize("model", [RobustModel(0), RobustModel(), MadModel(), HoldModel()], ids=repr)
+def test_it_proves_what_the_search_only_finds(model):
+    window, mandate = small_window(assets=22), Mandate(5)
+    found, proved = (solve(kind(model), window, mandate) for kind in (Galb, Exact))
+    assert (found.status, proved.status) == ("feasible", "optimal")
+    assert proved.weights == found.weights
+    assert proved.bound == proved.objective
+
+
+def test_the_time_limit_leaves_a_portfolio_and_a_gap():
+    portfolio = solve(Exact(MadModel(), time_limit=0.3), *HARD)
+    assert portfolio.status == "time_limit"
+    assert 0 <= portfolio.bound < portfolio.objective
+
+
+def test_ctrl_c_ends_the_proof_and_a_second_the_program(monkeypatch):
+    def press(task, done, total):
+        if task == "Proving" and 0 < done < total:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(solver, "_last_interrupt", -inf)
+    monkeypatch.setattr(solver, "_SECONDS_TO_INSIST", inf)
+    endless, case = Exact(MadModel(), time_limit=None), (small_window(assets=40, bars=150), Mandate(8))
+    with listening(press):
+        portfolio = solve(endless, *case)
+        with pytest.raises(KeyboardInterrupt):
+            solve(endless, *case)
+    assert (portfolio.status, portfolio.warnings) == ("feasible", (solver.INTERRUPTED,))
+    assert 0 < portfolio.bound < portfolio.objective
+
+
+def test_too_many_assets_are_refused():
+    with pytest.raises(SettingsError, match=r"1,001 assets.*galb"):
+        solve(Exact(), small_window(assets=1001), Mandate())
+
+
+def test_those_who_do_not_use_it_load_none_of_it():
+    script = (
+        "import sys, indextrack as it; it.optimize(it.simulate(assets=12), it.Galb(), it.Mandate(3));"
+        "print(*sorted(name.split('.')[-1] for name in sys.modules if '.optimizers.exact' in name))"
+    )
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert loaded.split() == ["exact", "solver"]
