@@ -4,11 +4,20 @@ import difflib
 import functools
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast, get_args
 
 from indextrack.core.errors import KeywordError, SettingsError
+
+# Options of the command that are fields of an object in Python.
+_OWNERS = {
+    **dict.fromkeys(("k", "min_weight", "max_weight", "bounds", "must_hold", "exclude"), "the Mandate"),
+    **dict.fromkeys(("group_limits", "group_band", "max_turnover", "turnover_penalty"), "the Mandate"),
+    **dict.fromkeys(
+        ("model", "seed", "time_limit", "effort"), "the optimizer, as in Galb(HoldModel(), seed=1)"
+    ),
+}
 
 _Callable = TypeVar("_Callable", bound=Callable[..., Any])
 
@@ -32,13 +41,18 @@ def check_choice(value: object, what: str, choices: Collection[str]) -> None:
         raise SettingsError(f"{what} is {value!r}: choose from {', '.join(choices)}.")
 
 
-def check_keywords(given: Iterable[str], known: Collection[str], taker: str) -> None:
-    """Refuse a keyword that `taker` does not have, naming the nearest that it has."""
+def check_keywords(
+    given: Iterable[str], known: Collection[str], taker: str, elsewhere: Mapping[str, str] | None = None
+) -> None:
+    """Refuse a keyword that `taker` lacks. Say whose it is, as `elsewhere` may, or else name the nearest."""
     for keyword in given:
         if keyword not in known:
-            near = difflib.get_close_matches(keyword, known, n=1, cutoff=0.5)
-            hint = f"Did you mean {near[0]!r}?" if near else f"It takes {', '.join(known)}."
-            raise KeywordError(f"{taker} has no keyword {keyword!r}. {hint}")
+            owner = (elsewhere or {}).get(keyword) or _OWNERS.get(keyword)
+            near = difflib.get_close_matches(keyword, known, n=1)
+            hint = f"Did you mean {near[0]!r}?" if near else f"It takes {', '.join(known) or 'none'}."
+            raise KeywordError(
+                f"{taker} has no keyword {keyword!r}. {f'It belongs to {owner}.' if owner else hint}"
+            )
 
 
 def naming_unknown_keywords(taker: _Callable) -> _Callable:

@@ -24,6 +24,9 @@ from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.tables.caps_and_groups import read_caps, read_groups
 from indextrack.feeds.tables.members import SURVIVORSHIP, read_membership
 
+# The kinds of finding that `vetted` makes from the frames alone.
+_FOUND_AGAIN = ("spikes", "splits", "jumps", "stale", "calendar", "funds")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Provenance:
@@ -93,7 +96,8 @@ def assemble(
         if fields.get("membership") is None:
             advice = f"{SURVIVORSHIP}. Give --membership or --fund to rule it out."
             own.note("survivorship", "Every asset is taken as a member throughout", advice)
-    passing, per_year = tuple(finding.message for finding in own), history.yearly_bars(len(history))
+    passing = tuple(f.message for f in (*(f for f in findings if f.kind in _FOUND_AGAIN), *own))
+    per_year = history.yearly_bars(len(history))
     measured = None if provenance.stated_bars_per_year else per_year
     kinds = {finding.message: finding.kind for finding in (*findings, *own)}
     return fields | {

@@ -21,7 +21,8 @@ from indextrack.feeds.read_options import ReadOptions
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Market(Displayed):
-    """Build one with `indextrack.load` or `Market.from_frames`. If it is edited, it is checked again.
+    """Build one with `load` or `Market.from_frames`. If its frames are edited in place, it is checked
+    again. For other changes, use `dataclasses.replace`.
 
     Attributes:
         prices: dates × assets closes; NaN where an asset has no quote.

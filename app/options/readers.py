@@ -137,7 +137,7 @@ def ranges(value: Any, flag: str) -> dict[str, tuple[float, float]]:
 
 
 def _range(span: Any, what: str) -> tuple[float, float]:
-    ends = span if isinstance(span, list | tuple) else str(span).split(":")
+    ends = list(span) if isinstance(span, Iterable) and not isinstance(span, str) else str(span).split(":")
     if len(ends) != 2:
         raise SettingsError(f"{what} is {span!r}: give NAME=LEAST:MOST, such as NAME=2%:10%.")
     return parse_fraction(ends[0] or 0, what), parse_fraction(1 if ends[1] == "" else ends[1], what)

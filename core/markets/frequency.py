@@ -23,7 +23,7 @@ _NAMES = {
     4: "quarterly",
     1: "yearly",
 }
-# A longer step in a daily calendar is missing data, not a holiday.
+# A longer step in a daily calendar is missing data, and is not counted.
 _LONGEST_HOLIDAY = 14
 
 
@@ -45,14 +45,15 @@ def bars_per_year(dates: Days) -> int:
 
 
 def measured_bars_per_year(dates: Days, usual: int) -> int:
-    """The bars that a daily calendar really has in a year; `usual` for others, and where that is near."""
-    steps = _steps(dates)
-    steps = steps[steps <= _LONGEST_HOLIDAY]
-    if not is_daily(usual) or len(steps) < 28:
+    """The bars that the calendar really has in a year, or `usual` where that is near."""
+    steps, daily = _steps(dates), is_daily(usual)
+    shortest, longest = (1, _LONGEST_HOLIDAY) if daily else _STEPS.get(usual, (0, 0))
+    steps = steps[(shortest <= steps) & (steps <= longest)]
+    if len(steps) < (28 if daily else 8):
         return usual
     measured = DAYS_A_YEAR / steps.mean()
     # Less than a year does not show the holidays.
-    tolerance = 0.015 if steps.sum() > 350 else 0.06
+    tolerance = 0.04 if not daily else 0.015 if steps.sum() > 350 else 0.06
     return usual if abs(measured / usual - 1) < tolerance else min(round(measured), 365)
 
 
@@ -62,7 +63,9 @@ def is_daily(per_year: int) -> bool:
 
 def nominal(per_year: int) -> int:
     """The nominal number for a measured one."""
-    return 365 if per_year > 347 else 252 if is_daily(per_year) else per_year
+    if is_daily(per_year):
+        return 365 if per_year > 347 else 252
+    return next((usual for usual in _STEPS if abs(per_year / usual - 1) < 0.2), per_year)
 
 
 def frequency_name(per_year: int) -> str:

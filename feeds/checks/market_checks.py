@@ -29,7 +29,8 @@ def check_universe(history: History, index: str, findings: Findings) -> None:
         way, cause = ("gain", "on") if gain.annual > 0 else ("lose", "against")
         findings.note(
             "universe",
-            f"All the stocks together, in equal amounts, {way} {abs(gain.annual):.1%} a year {cause} {index}",
+            f"All the stocks together, in equal amounts, {way} {abs(gain.annual):.1%} a year {cause} {index} "
+            f"from {history.dates[0]} on",
             "That may come from dividends on one side only, from survivorship or from the index's weights. "
             "Any portfolio's tracking difference carries some of it.",
         )

@@ -136,6 +136,8 @@ def test_an_edited_market_is_used_as_edited_and_checked_again():
     market.prices.iloc[50, 0] *= 100
     assert market.history.quotes[50, 0] == toy_frame().iloc[50, 1] * 100
     assert any("spikes" in warning for warning in market.warnings)
+    market.prices.iloc[50, 0] /= 100
+    assert not any("spikes" in warning for warning in quick_backtest(market).warnings)
     market.prices.iloc[60, 0] = -1
     with pytest.raises(it.DataError, match="B has the price -1"):
         quick_backtest(market)

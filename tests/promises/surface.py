@@ -41,7 +41,7 @@ RUNS = {
     "deploy import": "deploy import fund.db activity.csv --json",
     "deploy log": "deploy log fund.db --json",
     "deploy reconcile": "deploy reconcile fund.db positions.csv --json",
-    "deploy gains": "deploy gains fund.db --json",
+    "deploy gains": "deploy gains fund.db --out orders",
     "deploy status": "deploy status fund.db --json",
 }
 

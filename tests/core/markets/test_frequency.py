@@ -36,6 +36,12 @@ def test_daily_bars_are_counted(days, per_year):
     assert market.history.window(500).bars_per_year == pytest.approx(per_year, abs=1)
 
 
+@pytest.mark.parametrize(("step", "per_year"), [("SME", 24), ("4W-FRI", 13), ("2W-FRI", 26), ("BME", 12)])
+def test_so_are_longer_ones(step, per_year):
+    days = pd.date_range("2015-01-01", periods=40, freq=step)
+    assert market_on(days).bars_per_year == market_on(days.delete([5, 20])).bars_per_year == per_year
+
+
 def test_the_default_window_does_not_follow_the_count():
     result = it.backtest(market_on(without(WEEKDAYS, 18)), mandate=it.Mandate(k=2))
     assert result.settings["window"] == 504
