@@ -13,6 +13,7 @@ from .feeds.inspection import inspect as inspect
 from .feeds.load import load as load
 from .feeds.market import Market as Market
 from .feeds.sources.simulation import simulate as simulate
+from .optimizers.exact.solver import Exact as Exact
 from .optimizers.forecast.tracking import Forecast as Forecast
 from .optimizers.galb.solver import Galb as Galb
 from .optimizers.mandates.mandate import Mandate as Mandate

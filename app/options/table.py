@@ -59,7 +59,7 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
     PORTFOLIO: [
         ("k", read.count, 10, "N", "Assets held."),
         ("model", read.word, "robust", "NAME", "robust, mad, similarity, robust-similarity or hold."),
-        ("solver", read.word, "galb", "NAME", "galb, galb-paper or milp."),
+        ("solver", read.word, "galb", "NAME", "galb, exact, milp or galb-paper."),
         ("gamma", read.text, "50%", "SHARE",
          "Correlations at their worst in the robust models: a share of the assets, or a count."),
         ("weighting", read.one_of("represented", "own"), "represented", "NAME",

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from indextrack.core.arrays import fill_forward
 from indextrack.feeds.checks.dividend_basis import basis_by_name, check_dividends
@@ -21,16 +22,17 @@ def pair_with_index(
     tables: list[Quotes], index: Index, options: ReadOptions, findings: Findings
 ) -> tuple[list[Quotes], Index]:
     """Take each table's plain or adjusted closes to suit the index, and say where that cannot be done."""
-    fixed = _fixed_basis(index)
     assets = [table for table in tables if list(table.prices.columns) != [index.name]]
+    free = not options.price_column
+    fixed = _fixed_basis(index, index.tables[0].closes if free else None)
     lacking = any(table.closes is None and table.dividends is Dividends.EXCLUDED for table in assets)
     can_go_without = all(
         table.closes is not None or table.dividends is Dividends.EXCLUDED for table in assets
     )
     # A fund with both closes can follow the stocks.
-    follows = fixed is None and index.tables[0].closes is not None and lacking and can_go_without
+    follows = free and fixed is None and index.tables[0].closes is not None and lacking and can_go_without
     basis = Dividends.EXCLUDED if follows else fixed or index.tables[0].dividends
-    if basis is Dividends.EXCLUDED:
+    if free and basis is Dividends.EXCLUDED:
         if any(table.closes is not None for table in assets):
             findings.note(
                 "dividends",
@@ -46,7 +48,7 @@ def pair_with_index(
     return assets, index
 
 
-def _fixed_basis(index: Index) -> Dividends | None:
+def _fixed_basis(index: Index, closes: pd.DataFrame | None) -> Dividends | None:
     """What the index is, whichever column is read. None for a fund, or a name that says nothing."""
     table = index.tables[0]
     name = index.name
@@ -56,8 +58,8 @@ def _fixed_basis(index: Index) -> Dividends | None:
         return by_name
     if is_fund(name):
         return None
-    if table.closes is not None:
-        if not table.closes[name].equals(table.prices[name]):
+    if closes is not None:
+        if not closes[name].equals(table.prices[name]):
             return None
         # Something that is traded and pays nothing out keeps its dividends in its price.
         traded = table.instruments[name] != "index" if name in table.instruments else is_listed(name)

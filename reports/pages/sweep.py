@@ -17,6 +17,7 @@ _MAPS = {
     "tracking_difference": "Tracking difference, a year",
     "annual_turnover": "Turnover, a year",
     "annual_tax": "Tax paid, a year",
+    "annual_cost_of_paying_early": "Cost of paying tax early, a year",
     "annual_return_after_tax": "Return after tax, a year",
     "annual_return_after_liquidation": "Return after tax and selling all, a year",
 }
@@ -80,7 +81,8 @@ def _heat_map(grid: Grid, figure: str) -> HeatMap:
         text = percent(values[row, column], digits, signed)
         if text == MISSING and grid.failed.iloc[row, column]:
             text = "failed"
-        return text, shade(strength[row, column] * (1 if signed or "return" in figure else -1))
+        # A plain return has no right level to be coloured against.
+        return text, shade(0 if "return" in figure else strength[row, column] * (1 if signed else -1))
 
     squares = {name: [square(row, n) for n in range(means.shape[1])] for row, name in enumerate(means.index)}
     return HeatMap(_MAPS[figure], squares)

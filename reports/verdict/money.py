@@ -18,17 +18,19 @@ def annual_costs(result: Result) -> float:
 
 def price_of_rebalancing(run: Result, held: Result) -> list[str]:
     """Only fees and the timing of tax count. The gap between two returns is mostly the luck of the stocks."""
-    if run.tax is None or held.tax is None:
+    if run.tax is None or held.tax is None or not (run.tax.paid or held.tax.paid or held.tax.liquidation_tax):
         return []
     fees = annual_costs(run) - annual_costs(held)
     if_sold = fees + run.tax.annual_cost_of_paying_early - held.tax.annual_cost_of_paying_early
     if_kept = fees + run.tax.annual_paid - held.tax.annual_paid
     change = run.tracking_error - held.tracking_error
     bought = f"{points(abs(change), signed=False)} points {'less' if change < 0 else 'more'} tracking error"
+    deferred = ", but holding only puts its tax off" if held.tax.liquidation_tax > 0 else ""
     return [
-        f"That rule paid {percent(run.tax.annual_paid)} of the portfolio a year in tax, and holding "
-        f"{percent(held.tax.annual_paid)}, but holding only puts its tax off. For {bought}, fees and tax "
-        f"together {_cost(if_sold)} a year if all is sold at the end, and {_cost(if_kept)} if it never is.",
+        f"That rule {_paid(run.tax.annual_paid)} of the portfolio a year in tax, and holding "
+        f"{_paid(held.tax.annual_paid)}{deferred}. For {bought}, fees and tax together {_cost(if_sold)} a "
+        f"year if all is sold at the end, and {_cost(if_kept)} if it never is. Tax grows with gains, so a "
+        "period of lower returns would make these smaller.",
         f"After tax it returned {percent(run.tax.annual_return_after_tax)} a year against holding's "
         f"{percent(held.tax.annual_return_after_tax)}, and after selling everything "
         f"{percent(run.tax.annual_return_after_liquidation)} against "
@@ -37,11 +39,25 @@ def price_of_rebalancing(run: Result, held: Result) -> list[str]:
     ]
 
 
+def harvesting(runs: Sequence[Result]) -> list[str]:
+    """Harvesting trades too, so a run that "holds" may not have stood still."""
+    harvested = [run for run in runs if run.settings.get("harvest")]
+    lines = [
+        f'"{run.label}" had a tracking error of {percent(run.tracking_error)}, and would have had '
+        f"{percent(run.tax.tracking_error_without_harvest)} without harvesting."
+        for run in harvested
+        if run.tax and run.tax.tracking_error_without_harvest is not None
+    ]
+    if any(run.settings.get("rebalance") == "never" for run in harvested):
+        lines.insert(0, "Losses were harvested, so holding means here no trades but those.")
+    return [" ".join(lines)] if lines else []
+
+
 def own_tax(run: Result) -> list[str]:
     if (tax := run.tax) is None:
         return []
     return [
-        f'"{run.label}" paid {percent(tax.annual_paid)} of the portfolio a year in tax. It returned '
+        f'"{run.label}" {_paid(tax.annual_paid)} of the portfolio a year in tax. It returned '
         f"{percent(tax.annual_return_after_tax)} a year after that, and "
         f"{percent(tax.annual_return_after_liquidation)} after selling everything."
     ]
@@ -67,3 +83,7 @@ def universe(runs: Sequence[Result]) -> list[str]:
 
 def _cost(share: float) -> str:
     return f"{'cost' if share >= 0 else 'saved'} {percent(abs(share))}"
+
+
+def _paid(share: float) -> str:
+    return f"{'paid' if share >= 0 else 'got back'} {percent(abs(share))}"

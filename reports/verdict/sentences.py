@@ -24,8 +24,9 @@ _TOO_SHORT = f"The record is too short to choose between these runs: that takes 
 
 def sentences(runs: Sequence[Result], found: Sequence[Difference], study: pd.DataFrame | None) -> list[str]:
     """The headline, then a short paragraph for each finding, then how far one may lean on them."""
+    remarks = [*money.harvesting(runs), *money.universe(runs)]
     if not found:
-        return [*_alone(runs[0]), *money.own_tax(runs[0]), *money.universe(runs), _reach(runs[0], [], study)]
+        return [*_alone(runs[0]), *money.own_tax(runs[0]), *remarks, _reach(runs[0], [], study)]
     rebalancing = [difference for difference in found if difference.kind == "rebalancing"]
     families: dict[Result, list[Difference]] = {}
     for difference in rebalancing:
@@ -40,7 +41,7 @@ def sentences(runs: Sequence[Result], found: Sequence[Difference], study: pd.Dat
         lines += [f"Against {_quoted(d.baseline)}, {_quoted(d.run)} had {_errors(d)}." for d in found]
     if not rebalancing:
         lines += [line for run in runs for line in money.own_tax(run)]
-    return [*lines, *money.universe(runs), _reach(runs[0], closest, study)]
+    return [*lines, *remarks, _reach(runs[0], closest, study)]
 
 
 def _alone(run: Result) -> list[str]:

@@ -106,7 +106,8 @@ def _members(name, kind):
 def _arguments(name, function):
     returned = inspect.signature(function).return_annotation
     if inspect.isclass(returned) and returned.__module__.startswith("indextrack"):
-        yield from _members(f"{name}()", returned) if returned.__name__ not in it.__all__ else ()
+        described_elsewhere = returned.__name__ in (*it.__all__, "History")  # a history is not public
+        yield from () if described_elsewhere else _members(f"{name}()", returned)
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     # One line for all the required ones, so that a further one changes it.
     named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]

@@ -89,3 +89,13 @@ def test_a_sweep_gives_the_tax(tmp_path):
     assert table[names].iloc[1].tolist() == [tax.paid, *(getattr(tax, name) for name in names[1:])]
     assert "Return after tax" in (tmp_path / "index.html").read_text("utf-8")
     assert "tax_paid" not in it.sweep(market, Closest(), k=3, jobs=1, **options)
+
+
+def test_the_verdict_says_that_a_harvesting_run_did_not_just_hold():
+    market, options = market_of(toy_frame(assets=12)), {"window": WINDOW, "tax_rate": 0.2}
+    comparison = it.compare(
+        market, it.Galb(it.HoldModel()), it.Mandate(3), rebalance="never", harvest=0.05, **options
+    )
+    plain = it.backtest(market, it.Galb(it.HoldModel()), it.Mandate(3), **options)
+    said = " ".join(verdict(comparison))
+    assert "Losses were harvested" in said and f"{plain.tracking_error:.2%} without harvesting" in said
