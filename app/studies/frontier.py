@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from numbers import Integral
+from numbers import Real
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -119,7 +119,7 @@ def read_sizes(k: Iterable[int] | int | str | None) -> list[int] | None:
         return None
     given: list[Any] = k.split(",") if isinstance(k, str) else list(k) if isinstance(k, Iterable) else [k]
     sizes = [int(size) if isinstance(size, str) and size.strip().isdecimal() else size for size in given]
-    if not sizes or any(isinstance(n, bool) or not isinstance(n, Integral) or int(n) < 1 for n in sizes):
+    if not sizes or any(isinstance(n, bool) or not isinstance(n, Real) or n < 1 or n % 1 != 0 for n in sizes):
         raise SettingsError(f"-k is {k!r}: give whole numbers of assets, 1 or more, such as 10,20,50.")
     return sorted({int(size) for size in sizes})
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from indextrack.core.errors import MandateError
@@ -61,7 +61,7 @@ class Mandate:
     group_band: float | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.k, bool) or not isinstance(self.k, Integral) or self.k < 1:
+        if isinstance(self.k, bool) or not isinstance(self.k, Real) or self.k < 1 or self.k % 1 != 0:
             raise MandateError(f"k is {self.k!r}: give a whole number of assets, 1 or more.")
         cap, penalty = self.max_turnover, self.turnover_penalty
         if not isinstance(penalty, Real) or not 0 <= penalty < math.inf:

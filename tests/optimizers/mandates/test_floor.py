@@ -32,6 +32,8 @@ def test_a_copy_with_another_k_works_its_floor_out_afresh():
 
 def test_shares_may_be_written_as_percentages():
     assert Mandate(min_weight="2%", group_band="1.5%") == Mandate(min_weight=0.02, group_band=0.015)
+    written = Mandate(3.0, max_weight="50%", max_turnover="20%", bounds={"A": ("2%", "10%")})
+    assert repr(written) == repr(Mandate(3, max_weight=0.5, max_turnover=0.2, bounds={"A": (0.02, 0.1)}))
     with pytest.raises(it.MandateError, match="or 'auto'"):
         Mandate(min_weight="low")
 

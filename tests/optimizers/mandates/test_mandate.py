@@ -18,6 +18,7 @@ from tests.optimizers.cases import small_window
     [
         ({"k": 0}, "k is 0"),
         ({"k": 2.5}, "whole number"),
+        ({"k": math.inf}, "whole number"),
         ({"k": 5, "max_weight": 0.1}, "add up to 50%.*--max-weight"),
         ({"k": 200, "min_weight": 0.01}, "add up to 200%.*--min-weight"),
         ({"min_weight": 0.5, "max_weight": 0.2}, "above the maximum"),
