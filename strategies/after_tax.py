@@ -18,6 +18,9 @@ GAIN_COLUMNS = ["date", "asset", "shares", "acquired", "proceeds", "cost", "gain
 
 # A smaller step between the plain and the adjusted close is rounding, and a larger one a split.
 _LEAST_YIELD, _MOST_YIELD = 1e-5, 0.15
+_RUINOUS = (
+    "A year's tax was more than the portfolio was worth by then, so there is no annual return after tax."
+)
 
 
 def with_tax(result: Result, lots: Lots, rules: TaxRules | None, prices: Mapping[str, float]) -> Result:
@@ -59,7 +62,8 @@ def with_tax(result: Result, lots: Lots, rules: TaxRules | None, prices: Mapping
         returns=result.returns - drag,
         returns_after_liquidation=result.returns - final_drag,
     )
-    return replace(result, tax=tax)
+    ruinous = min(tax.returns.min(), tax.returns_after_liquidation.min()) < -1
+    return replace(result, tax=tax, warnings=(*result.warnings, *[_RUINOUS] * bool(ruinous)))
 
 
 def gains_table(gains: Sequence[Gain], rules: TaxRules) -> pd.DataFrame:

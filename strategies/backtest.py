@@ -40,13 +40,20 @@ def backtest(
 
 
 def run_backtest(market: Market, run: Run, solves: Solves | None = None) -> Result:
-    """A policy that harvests is run without harvesting too, to show what that cost in tracking."""
+    """A policy that harvests is run without harvesting too, to show what that gained and cost."""
     solves = solves or Solves()
     result = run_once(market, run, solves)
     if not (run.policy.harvest and result.tax):
         return result
     plain = run_once(market, replace(run, policy=replace(run.policy, harvest=None)), solves)
-    return replace(result, tax=replace(result.tax, tracking_error_without_harvest=plain.tracking_error))
+    assert plain.tax is not None
+    tax = replace(
+        result.tax,
+        tracking_error_without_harvest=plain.tracking_error,
+        paid_without_harvest=plain.tax.paid,
+        losses_taken_without_harvest=plain.tax.losses_taken,
+    )
+    return replace(result, tax=tax)
 
 
 def run_once(market: Market, run: Run, solves: Solves) -> Result:

@@ -6,14 +6,12 @@ from typing import Any
 
 import backtrader as bt
 
-from indextrack.core.validation import check_keywords
-
 
 class ParamsAndKeywords(type(bt.Strategy)):  # type: ignore[misc]
     """Backtrader takes every param out of the keywords, so an `__init__` that asks for one never gets it.
 
-    This hands such keywords on, unless the subclass declares them as its own `params`. It refuses a keyword
-    that nothing takes, and calls `_prepare` once every `__init__` has run, whether or not they call `super`.
+    This hands such keywords on, unless the subclass declares them as its own `params`. It calls the class's
+    `_check_keywords` where no `__init__` would, and `_prepare` once all have run, even if none calls `super`.
     """
 
     def __new__(meta, name: str, bases: tuple[type, ...], body: dict[str, Any]) -> Any:
@@ -28,7 +26,7 @@ class ParamsAndKeywords(type(bt.Strategy)):  # type: ignore[misc]
         signatures = list(cls._signatures())
         named = {name for names, _ in signatures for name in names}
         if signatures and not signatures[0][1]:
-            check_keywords(rest, sorted({*cls.params._getkeys(), *named}), cls.__name__)
+            cls._check_keywords(rest, sorted({*cls.params._getkeys(), *named}))
         for key in given.keys() - rest.keys() - cls._own_params:
             # The first __init__ that names the keyword takes it, if all before it pass keywords on.
             taker = next((names for names, passes in signatures if key in names or not passes), None)

@@ -1,15 +1,17 @@
 """The Backtrader strategy."""
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import fields
 from typing import Any
 
 import backtrader as bt
 
-from indextrack.core.errors import DataError, SettingsError
+from indextrack.core.errors import DataError, SettingsError, TradingError
 from indextrack.core.markets.history import History
 from indextrack.core.markets.universe import universe_gain
+from indextrack.core.text import listing
 from indextrack.core.validation import check_keywords
 from indextrack.feeds.cerebro.market_feed import MarketFeed
 from indextrack.feeds.cerebro.user_feeds import FeedQuotes, make_plottable
@@ -26,6 +28,12 @@ from indextrack.strategies.trading.broker_desk import BrokerDesk, Quotes
 _POLICY = {field.name: field.default for field in fields(Policy)} | {"optimizer": None, "mandate": None}
 # What a market knows and ordinary feeds cannot carry.
 _CONTEXT = ("membership", "caps", "groups", "bars_per_year")
+_BROKERS = {
+    "cash": "the broker: call cerebro.broker.setcash",
+    "cost_bps": "the broker: call cerebro.broker.setcommission",
+    "fixed_fee": "the broker: call cerebro.broker.setcommission",
+    "slippage_bps": "the broker: call cerebro.broker.set_slippage_perc",
+}
 _WARM_UP = (
     "Backtrader's analyzers count the bars before the first trade, when all is in cash, which dilutes their "
     "returns and ratios. Give the strategy analyze_warmup=False to leave those out, or True to keep them."
@@ -48,18 +56,24 @@ class TrackingStrategy(bt.Strategy, metaclass=ParamsAndKeywords):
 
     def __init__(self, *, _solves: Solves | None = None, **settings: Any) -> None:
         """A subclass may give any param as a keyword here."""
-        check_keywords(settings, list(self.p._getkeys()), type(self).__name__)
+        self._check_keywords(settings, self.p._getkeys())
         for name, value in settings.items():
             setattr(self.p, name, value)
         self._solves = _solves
 
+    @classmethod
+    def _check_keywords(cls, given: Collection[str], known: Collection[str]) -> None:
+        check_keywords(given, known, cls.__name__, _BROKERS)
+
     def _prepare(self) -> None:
         policy = Policy.of(**{name: getattr(self.p, name) for name in _POLICY})
         self._quotes = self._open_quotes()
-        self._desk = BrokerDesk(self, self._quotes)
+        self._desk = BrokerDesk(self, self._quotes, tidy=type(self) is TrackingStrategy)
         self._tracker = Tracker(policy, self._desk, solves=self._solves)
         self._history: History | None = None
         self._record: Record | None = None
+        self._stepped = self._ever_stepped = False
+        self._stale_fills: list[str] = []
 
     def _open_quotes(self) -> Quotes:
         index, context = self.p.index, {name: getattr(self.p, name) for name in _CONTEXT}
@@ -71,30 +85,49 @@ class TrackingStrategy(bt.Strategy, metaclass=ParamsAndKeywords):
             raise SettingsError(f"With a MarketFeed, give {' and '.join(given)} to indextrack.load.")
         return self.data
 
+    def getdatabyname(self, name: str) -> bt.feed.DataBase:
+        is_stock = isinstance(self.data, MarketFeed) and name != self.data._name
+        return self.data.feed(name) if is_stock else super().getdatabyname(name)
+
     def prenext(self) -> None:
         # Backtrader holds `next` back until the last feed has started; a late listing must not delay us.
         self.next()
 
     def next(self) -> None:
-        history, desk, lots = self._quotes.known(), self._desk, self._tracker.lots
+        if self._stepped:
+            return
+        self._stepped = self._ever_stepped = True
+        history, desk = self._quotes.known(), self._desk
         self._history = history or self._history
-        if isinstance(self._quotes, FeedQuotes) and self._history is not None:  # a MarketFeed has no gaps
+        if self._history is not None:
             desk.carry_closes(self._history)
         if history is None:
             return
-        own_orders = desk.collect_own_orders()
-        if lots is not None:
-            reinvest_dividends(lots, history)
-            for order in own_orders:
-                lots.apply(order, history.today)
+        traded_itself = self._catch_up(history)
         value_before = self.broker.getvalue()
+        if math.isnan(value_before):
+            raise TradingError(
+                f"The broker's value is not a number on {history.today}. Check the feeds' prices."
+            )
         self._tracker.step(history)
         added = desk.added_cash()
         if self._record is None and desk.fills:
             costs = sum(order.fee + order.slippage for _, order in desk.fills)
-            self._record = Record(self.broker.getvalue() + costs if added or own_orders else value_before)
+            self._record = Record(self.broker.getvalue() + costs if added or traded_itself else value_before)
         if self._record is not None:
             self._record.add(history.today, history.index[-1], *desk.valuation(history), added)
+
+    def _catch_up(self, history: History) -> bool:
+        """Take in the dividends and a subclass's own fills since the last bar. True if there were fills."""
+        fills, lots = self._desk.collect_own_orders(), self._tracker.lots
+        if lots is not None:
+            reinvest_dividends(lots, history)
+        for fill in fills:
+            if lots is not None:
+                lots.apply(fill, history.today)
+            if history.bars_unquoted(fill.asset) > self.broker.p.coc:
+                self._stale_fills.append(f"{fill.asset} on {history.today}")
+        return bool(fills)
 
     def stop(self) -> None:
         if self._record is None:
@@ -131,12 +164,18 @@ class TrackingStrategy(bt.Strategy, metaclass=ParamsAndKeywords):
 
     def _own_warnings(self, history: History) -> Iterator[str]:
         yield from self._tracker.warnings
-        if self._tracker.policy.tax:
+        if self._stale_fills:
+            yield f"Own orders were filled at old prices, in a gap: {listing(self._stale_fills, 5)}."
+        if (policy := self._tracker.policy).tax:
             yield from dividend_warnings(history, sorted({order.asset for _, order in self._desk.fills}))
+        if policy.tax_aware and getattr(policy.rule, "restore", False):
+            yield "A :restore rule asks no optimiser, so its trades ignore --tax-aware."
         if work := self._tracker.state.work:
             yield f"The data ends before the trades decided on {work.decided_on} were all made."
 
     def _why_nothing_was_bought(self) -> str:
+        if not self._ever_stepped and len(self):
+            return f"Nothing was bought: {type(self).__name__}.next must call super().next() on every bar."
         if self._tracker.last_work is not None:
             return (
                 "Nothing was bought: the cash pays for no share. Raise the cash, or lower the fees or lots."
@@ -156,6 +195,14 @@ class TrackingStrategy(bt.Strategy, metaclass=ParamsAndKeywords):
         super()._start()
 
     def _next_analyzers(self, minperstatus: int, once: bool = False) -> None:
+        # A MarketFeed has the history of bars that were passed over; ordinary feeds are read as they come.
+        begun = self._history if isinstance(self._quotes, FeedQuotes) else self._record
+        if begun is not None and not self._stepped:
+            raise TradingError(
+                f"{type(self).__name__} did not call super().next() on {self.datetime.date(0)}, which would "
+                "leave a hole in its record. Call it on every bar; a rebalance rule says when to trade."
+            )
+        self._stepped = False
         if self._record is not None or self.p.analyze_warmup in (None, True):
             super()._next_analyzers(minperstatus, once)
 

@@ -26,7 +26,9 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "trades": ("Trades", _money),
     "costs": ("Costs", _money),
     "tax_paid": ("Tax paid", _money),
+    "paid_without_harvest": ("The same without harvesting", _money),
     "losses_taken": ("Losses taken", _money),
+    "losses_taken_without_harvest": ("The same without harvesting", _money),
     "final_value": ("Final value", _money),
 }
 

@@ -42,9 +42,12 @@ class MarketFeed(bt.feed.DataBase):
     def feed(self, asset: str) -> bt.feed.DataBase:
         """`asset`'s feed, at the current bar. Its close is the last quote."""
         if asset not in self._open:
-            history = self._history
-            closes = fill_forward(history.quotes[:, [history.columns[asset]]])[:, 0]
-            self._open[asset] = _AssetFeed(asset, self._days, closes)
+            history, column = self._history, [self._history.columns[asset]]
+            quotes = history.quotes[:, column]
+            # Its clock stops in a gap, as an ordinary feed's does, so that a market order waits for a quote.
+            old = np.isnan(quotes) if history.stale is None else np.isnan(quotes) | history.stale[:, column]
+            days = np.maximum.accumulate(np.where(old[:, 0], self._days[0] - 1, self._days))
+            self._open[asset] = _AssetFeed(asset, days, fill_forward(quotes)[:, 0])
             self._open[asset].seek(len(self))
         return self._open[asset]
 

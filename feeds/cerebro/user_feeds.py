@@ -21,7 +21,7 @@ from indextrack.core.validation import check_count
 from indextrack.feeds.assembly import read_tables
 from indextrack.feeds.cerebro.market_feed import EPOCH_ORDINAL
 from indextrack.feeds.checks.frames import checked_frame
-from indextrack.feeds.checks.index_names import not_for_sale
+from indextrack.feeds.checks.index_names import not_for_sale, plain_indexes
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.market import Market
 from indextrack.feeds.read_options import ReadOptions
@@ -42,7 +42,13 @@ class FeedQuotes:
                 f"Every feed needs a name of its own, and {clash!r} is not one. "
                 "Use cerebro.adddata(feed, name=...)."
             )
-        if index is None or index not in names:
+        if index is None:
+            if len(found := plain_indexes(names)) != 1:
+                raise SettingsError(
+                    f"Give the strategy index=, the name of one of the feeds {listing(names)}."
+                )
+            [index] = found
+        if index not in names:
             raise SettingsError(f"index={index!r} names no feed. The feeds are {listing(names)}.")
         self._all = dict(zip(names, feeds, strict=True))
         indexes = not_for_sale(names, index, Findings(), separate=False)

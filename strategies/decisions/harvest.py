@@ -15,6 +15,7 @@ from indextrack.strategies.decisions.formation import window_for
 from indextrack.strategies.decisions.notes import Notes
 from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.trading.account import Account
+from indextrack.strategies.trading.lots import Lots
 from indextrack.strategies.trading.wash_sales import WashGuard
 
 _PASSES = 3
@@ -40,16 +41,20 @@ def plan_harvest(
     return swaps, f"harvest: {listing(words)}"
 
 
-def ripe_losses(policy: Policy, history: History, guard: WashGuard) -> dict[str, float]:
-    """Asset → the share of its cost that it has lost, for the holdings whose loss may be taken today."""
-    lots, losses = guard.lots, {}
+def deep_losses(policy: Policy, history: History, lots: Lots) -> dict[str, float]:
+    """Asset → the share of its cost that it has lost, for the holdings that are to be harvested."""
+    losses = {}
     for asset in lots.assets:
         worth, cost = lots.shares(asset) * history.last_price(asset), lots.cost(asset)
-        deep = policy.harvest and worth <= (1 - policy.harvest) * cost
-        free = deep and not guard.just_bought(asset) and asset not in policy.mandate.must_hold
-        if free and history.can_trade(asset):
+        if policy.harvest and worth <= (1 - policy.harvest) * cost and asset not in policy.mandate.must_hold:
             losses[asset] = 1 - worth / cost
     return losses
+
+
+def ripe_losses(policy: Policy, history: History, guard: WashGuard) -> dict[str, float]:
+    """The deep losses that may be taken today."""
+    deep = deep_losses(policy, history, guard.lots)
+    return {a: loss for a, loss in deep.items() if history.can_trade(a) and not guard.just_bought(a)}
 
 
 def _stand_ins(

@@ -94,20 +94,25 @@ class Policy:
         check_optimizer(self.optimizer)
         if not isinstance(self.mandate, Mandate):
             raise SettingsError(f"The mandate is {self.mandate!r}: give one such as Mandate(k=10).")
-        for value, flag, least in (
-            (self.window, "--window", 2),
-            (self.lot_size, "--lot-size", 1),
-            (self.delist_after, "--delist-after", 1),
-        ):
-            if value is not None:
-                check_count(value, flag, least)
-        check_count(self.lag, "--lag")
+        for name, least in (("window", 2), ("lot_size", 1), ("delist_after", 1)):
+            if getattr(self, name) is not None:
+                self._read_count(name, least)
+        self._read_count("lag", 0)
+        for name in ("expanding", "whole_shares", "forecast", "tax_aware"):
+            if isinstance(getattr(self, name), str):
+                raise SettingsError(f"{name} is {getattr(self, name)!r}: give True or False.")
         check_number(self.min_trade, "--min-trade")
         self._read_share("haircut")
         self._read_share("risk_free", least=-0.1)
         check_choice(self.on_delisting, "--on-delisting", ("cash", "reinvest", "replace"))
         _ = self.rule, self.first_day  # misspellings are refused now, not at the first formation
         self._check_tax()
+
+    def _read_count(self, name: str, least: int) -> None:
+        """Take 60.0, as a row of a table gives it, as well as 60."""
+        if isinstance(value := getattr(self, name), float) and value.is_integer():
+            object.__setattr__(self, name, int(value))
+        check_count(getattr(self, name), _flag(name), least)
 
     def _read_share(self, name: str, least: float = 0) -> None:
         """Take `25%` as well as 0.25."""
@@ -127,7 +132,7 @@ class Policy:
             raise SettingsError(
                 "--harvest is the loss at which to sell: give one between 0 and 100%, such as 10%."
             )
-        check_count(self.long_term_months, "--long-term-months", 1)
+        self._read_count("long_term_months", 1)
         check_choice(self.lots, "--lots", LOT_METHODS)
         if self.gains_elsewhere is True or self.gains_elsewhere == math.inf:
             object.__setattr__(self, "gains_elsewhere", _UNLIMITED)
@@ -186,9 +191,6 @@ class Policy:
             assets += respell([*mandate.bounds, *mandate.must_hold, *mandate.exclude], assets)
         spelt = spelt_as(mandate, dict.fromkeys(assets))
         return self if spelt == mandate else replace(self, mandate=spelt)
-
-    def check_names(self, history: History) -> None:
-        self.spelt_for(history)
 
     def describe(self, bars_per_year: int) -> dict[str, Any]:
         """Plain values under the names of the command's options."""

@@ -14,7 +14,7 @@ from indextrack.strategies.decisions.notes import Notes
 from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.decisions.reselection import Chooser
 from indextrack.strategies.decisions.rules import Review
-from indextrack.strategies.decisions.work import Work, orders_for, swapping, wash_guard
+from indextrack.strategies.decisions.work import Work, is_held_back, orders_for, swapping, wash_guard
 from indextrack.strategies.result import Decision
 from indextrack.strategies.trading.account import Account, Order
 from indextrack.strategies.trading.costs import Tariff
@@ -90,6 +90,8 @@ class Tracker:
         if lost and not rebalance:
             self._make_good(history, lost)
         if self.policy.lag:
+            if self.state.work:  # before a purchase that has waited for it
+                self._harvest(history)
             self._trade(history)
         self._review(history, rebalance)
         self._harvest(history)
@@ -158,14 +160,16 @@ class Tracker:
         self._adopt(decision, Work(reason, history.today))
 
     def _harvest(self, history: History) -> None:
-        """Swap deep losers for stand-ins, unless other trades are about to be made."""
+        """Swap deep losers for stand-ins. Only resting work, or today's restoring, may go along with that."""
         state, guard = self.state, wash_guard(self.policy, self.lots, history.today)
-        if guard is None or (state.work and not state.work.awaited):
+        restoring = any(d.date == history.today and d.portfolio is None for d in self.decisions[-1:])
+        if guard is None or (state.work and not state.work.awaited and not restoring):
             return
         swaps, reason = plan_harvest(
             self.policy, history, guard, self.desk.account, state.targets, self._notes
         )
         if swaps:
+            reason = f"{reason}, and {self.decisions[-1].reason}" if restoring else reason
             achieved, targets = _renamed(state.achieved, swaps), _renamed(state.targets, swaps)
             self._adopt(
                 Decision(history.today, reason, targets), swapping(swaps, reason, history.today, state.work)
@@ -268,9 +272,7 @@ class Tracker:
         guard = wash_guard(self.policy, self.lots, history.today)
         if guard is None or not history.can_trade(asset):
             return self._in_gap(history, asset)
-        if asset in (work.sell or ()):
-            return guard.locks(asset, history.last_price(asset))
-        return asset in guard.barred
+        return is_held_back(work, asset, history, self.policy, guard)
 
     def _in_gap(self, history: History, asset: str) -> bool:
         patience = self.policy.delisting_bars(history.bars_per_year)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from indextrack.core.markets.history import History
+from indextrack.strategies.decisions.harvest import deep_losses
 from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.trading.account import Account, Order
 from indextrack.strategies.trading.costs import Tariff
@@ -37,12 +38,12 @@ class Work:
         return self.buy is None and self.sell is None
 
 
-def swapping(swaps: Mapping[str, str], reason: str, day: date, resting: Work | None) -> Work:
-    """The work of selling each key for its value, along with any that is `resting`."""
-    if resting is None:
+def swapping(swaps: Mapping[str, str], reason: str, day: date, other: Work | None) -> Work:
+    """The work of selling each key for its value, along with any `other`."""
+    if other is None:
         return Work(reason, day, buy=tuple(swaps.values()), sell=tuple(swaps), swap=True)
-    buy = None if resting.buy is None else (*resting.buy, *swaps.values())
-    return Work(reason, day, buy=buy, sell=(*(resting.sell or ()), *swaps))
+    buy = None if other.buy is None else (*other.buy, *swaps.values())
+    return Work(reason, day, buy=buy, sell=None if other.sell is None else (*other.sell, *swaps))
 
 
 def wash_guard(policy: Policy, lots: Lots | None, day: date) -> WashGuard | None:
@@ -75,7 +76,10 @@ def orders_for(
     awaited = {asset for asset in (*unhindered.may_buy, *unhindered.may_sell) if not history.can_trade(asset)}
     sizer, guard = _without(unhindered, awaited), wash_guard(policy, lots, history.today)
     orders = sizer.orders()
-    while guard and (washed := {order.asset for order in orders if guard.forbids(order)}):
+    spared = _not_to_add_to(work, history, policy, guard) if guard else set()
+    while guard and (
+        washed := {o.asset for o in orders if guard.forbids(o) or (o.shares > 0 and o.asset in spared)}
+    ):
         if work.pro_rata:  # cash that is needed cannot wait, so the other holdings raise it
             sizer = replace(sizer, may_sell=set(sizer.may_sell) - washed)
         else:
@@ -89,6 +93,19 @@ def orders_for(
     sell = tuple(asset for asset in late if work.pro_rata or weights[asset] > targets.get(asset, 0.0))
     # A late sale brings cash, which any asset may then use.
     return orders, replace(work, buy=work.buy if sell else waiting, sell=sell, awaited=waiting, swap=False)
+
+
+def is_held_back(work: Work, asset: str, history: History, policy: Policy, guard: WashGuard) -> bool:
+    """Whether the trade in `asset`, which is awaited, must still wait for the sake of the wash-sale rules."""
+    if asset in (work.sell or ()):
+        return guard.locks(asset, history.last_price(asset))
+    return asset in guard.barred or asset in _not_to_add_to(work, history, policy, guard)
+
+
+def _not_to_add_to(work: Work, history: History, policy: Policy, guard: WashGuard) -> set[str]:
+    """A purchase would put off a deep loser's harvest, so it waits until that has had its chance."""
+    deep = deep_losses(policy, history, guard.lots)
+    return {asset for asset in deep if guard.just_bought(asset) or asset not in work.awaited}
 
 
 def _aims(

@@ -53,8 +53,9 @@ class Commission(bt.CommInfoBase):
 class BrokerDesk:
     """The tracker's desk and tariff in a Cerebro. `fills` lists what was executed."""
 
-    def __init__(self, strategy: bt.Strategy, quotes: Quotes) -> None:
-        self._strategy, self._broker, self._quotes = strategy, strategy.broker, quotes
+    def __init__(self, strategy: bt.Strategy, quotes: Quotes, *, tidy: bool) -> None:
+        """`tidy` lets go of the feeds of closed positions, which a subclass might still be using."""
+        self._strategy, self._broker, self._quotes, self._tidy = strategy, strategy.broker, quotes, tidy
         if not isinstance(self._broker, bt.brokers.BackBroker):
             raise SettingsError("TrackingStrategy needs Backtrader's simulated broker. To trade, use deploy.")
         if int(strategy.cerebro.p.exactbars) > 0:
@@ -173,8 +174,7 @@ class BrokerDesk:
         if orders:
             self._publish()
         for order in orders:
-            waiting = (*self._broker.submitted, *self._broker.pending)
-            if order.asset not in self._shares and all(own.data._name != order.asset for own in waiting):
+            if self._tidy and order.asset not in self._shares:
                 # The broker goes on valuing a closed position on every bar.
                 self._broker.positions.pop(self._quotes.feed(order.asset), None)
                 self._quotes.release(order.asset)

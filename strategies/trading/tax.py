@@ -90,9 +90,10 @@ class Tax(Displayed):
         carried_loss: the net loss that is still unused at the end.
         annual_paid: the tax as a share of the portfolio, a year.
         annual_cost_of_paying_early: what the return after liquidation would gain if the same gains were all
-            taxed on the last bar, as long-term. Higher gains are no cost here, only earlier or dearer tax.
+            taxed on the last bar, as long-term.
         losses_taken: the losses of all the lots that were sold at one, before netting.
-        tracking_error_without_harvest: that of the same backtest with no harvesting.
+        tracking_error_without_harvest: that of the same backtest with no harvesting; `paid_without_harvest`
+            and `losses_taken_without_harvest` likewise.
         gains: `date, asset, shares, acquired, proceeds, cost, gain, term` for each lot sold.
         by_year: `year, short_term_gains, long_term_gains, carried_loss, tax`.
         returns: the result's, less each year's tax on its last bar.
@@ -109,6 +110,8 @@ class Tax(Displayed):
     annual_cost_of_paying_early: float
     losses_taken: float
     tracking_error_without_harvest: float | None = None
+    paid_without_harvest: float | None = None
+    losses_taken_without_harvest: float | None = None
     gains: pd.DataFrame
     by_year: pd.DataFrame
     returns: pd.Series

@@ -158,3 +158,12 @@ def test_dividends_are_no_gain_where_the_source_has_plain_closes(tmp_path):
     assert result.final_value == pytest.approx(27_000)
     assert result.tax.unrealised_gains == pytest.approx(18_000 - 9000 - 900)
     assert not any("taxed as gains" in warning for warning in result.warnings)
+
+
+def test_a_tax_of_more_than_the_portfolio_is_explained():
+    frame = toy_frame(bars=50)
+    frame.iloc[25:, 0] *= 20
+    frame.iloc[40:] /= 100
+    result = quick_backtest(market_of(frame), Fixed(A=0.5, B=0.5), rebalance=15, tax_rate=0.5)
+    assert result.tax.paid > result.final_value and np.isnan(result.tax.annual_return_after_tax)
+    assert "more than the portfolio was worth" in result.warnings[-1]

@@ -187,6 +187,7 @@ def test_form_on_equals_cutting_the_data_so_that_it_starts_there():
         ({"cash": 0}, it.SettingsError, "--cash"),
         ({"cash": 5, "whole_shares": True}, it.DataError, "pays for no share"),
         ({"cash": 5, "fixed_fee": 10}, it.DataError, "pays for no share"),
+        ({"whole_shares": "no"}, it.SettingsError, "True or False"),
         ({"haircut": 2}, it.SettingsError, "--haircut"),
         ({"on_delisting": "pray"}, it.SettingsError, "cash, reinvest, replace"),
         ({"rebalnce": "yearly"}, TypeError, "'rebalnce'. Did you mean 'rebalance'"),

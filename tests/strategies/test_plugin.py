@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import indextrack as it
-from indextrack.strategies.analyzer import TrackingAnalyzer
 from tests.strategies.cerebros import cerebro_on, cerebro_with, run
 from tests.support import (
     WINDOW,
@@ -88,7 +87,7 @@ def test_a_misspelt_param_is_refused_with_the_nearest(subclass):
 @pytest.mark.parametrize("maxcpus", [1, 2])
 def test_optstrategy_returns_params_and_through_the_analyzer_results(maxcpus):
     cerebro, rules = cerebro_with(MARKET, maxcpus=maxcpus), ["never", "quarterly"]
-    cerebro.addanalyzer(TrackingAnalyzer, _name="tracking")
+    cerebro.addanalyzer(it.TrackingAnalyzer, _name="tracking")
     cerebro.optstrategy(
         it.TrackingStrategy, optimizer=Closest(), mandate=it.Mandate(k=3), window=WINDOW, rebalance=rules
     )
@@ -149,18 +148,12 @@ def acting(act, bar=40):
     return Acting
 
 
-def feed_of(strategy, name):
-    return (
-        strategy.data.feed(name) if isinstance(strategy.data, it.MarketFeed) else strategy.getdatabyname(name)
-    )
-
-
 @pytest.mark.parametrize("fast", [True, False])
 @pytest.mark.parametrize("rebalance", ["never", 25])
 def test_a_subclasss_own_orders_are_in_the_result(fast, rebalance):
     def swap(strategy):
-        strategy.close(feed_of(strategy, "A"))
-        strategy.buy(feed_of(strategy, "D"), size=100)
+        strategy.close("A")
+        strategy.buy("D", size=100)
 
     cerebro = cerebro_with(MARKET) if fast else cerebro_on(FRAME)
     cerebro.broker.set_coc(not fast)
@@ -178,9 +171,9 @@ def test_a_subclasss_own_orders_are_in_the_result(fast, rebalance):
 @pytest.mark.parametrize(
     ("act", "words"),
     [
-        (lambda s: s.sell(feed_of(s, "^IDX"), size=1, exectype=bt.Order.Close), "trades an index"),
-        (lambda s: s.sell(feed_of(s, "E"), size=1, exectype=bt.Order.Close), "long only"),
-        (lambda s: s.close(feed_of(s, "A")), "lacks an open"),
+        (lambda s: s.sell("^IDX", size=1, exectype=bt.Order.Close), "trades an index"),
+        (lambda s: s.sell("E", size=1, exectype=bt.Order.Close), "long only"),
+        (lambda s: s.close("A"), "lacks an open"),
     ],
 )
 def test_own_orders_that_the_result_could_not_show_are_refused(act, words):
@@ -197,3 +190,50 @@ def test_another_strategy_on_the_same_broker_is_refused():
     cerebro.addstrategy(Other)
     with pytest.raises(it.TradingError, match="a Cerebro of its own"):
         run(cerebro)
+
+
+def gappy():
+    frame = FRAME.copy()
+    frame.iloc[39:42, 3] = np.nan
+    frame.iloc[:50, 4] = np.nan
+    return frame
+
+
+def test_looking_at_a_stock_before_its_listing_changes_nothing():
+    market = market_of(gappy())
+    result = run(cerebro_with(market), acting(lambda s: s.getposition(s.data.feed("E")), bar=30)).result
+    pd.testing.assert_frame_equal(result.values, quick_backtest(market).values)
+
+
+def test_own_market_orders_wait_for_a_quote_and_others_that_do_not_are_named():
+    def act(strategy):
+        strategy.close("A")
+        strategy.buy("D", size=1)
+        strategy.buy("D", size=2, exectype=bt.Order.Limit, price=1000)
+
+    frame = gappy()
+    result = run(cerebro_with(market_of(frame)), acting(act), optimizer=Fixed(A=0.5, B=0.3, C=0.2)).result
+    assert result.trades.query("shares == 1")["date"].tolist() == [frame.index[42]]
+    assert result.warnings[-1].endswith(f"in a gap: D on {frame.index[40]:%Y-%m-%d}.")
+
+
+@pytest.mark.parametrize("make", [lambda: cerebro_with(MARKET), lambda: cerebro_on(FRAME)])
+def test_next_must_reach_the_strategy_on_every_bar_and_twice_does_no_harm(make):
+    def calling(times):
+        class Calling(it.TrackingStrategy):
+            def next(self):
+                for _ in range(times(len(self))):
+                    super().next()
+
+        return run(make(), Calling).result
+
+    pd.testing.assert_frame_equal(calling(lambda bar: 2).values, quick_backtest(MARKET).values)
+    for times in (lambda bar: bar != 40, lambda bar: 0):
+        with pytest.raises(it.IndextrackError, match=r"super\(\)\.next\(\)"):
+            calling(times)
+
+
+def test_the_brokers_settings_are_pointed_to_and_a_plain_index_is_found():
+    with pytest.raises(TypeError, match=r"broker\.setcash"):
+        run(cerebro_on(FRAME), cash=1000)
+    assert run(cerebro_on(FRAME), index=None, window=float(WINDOW)).result.index_name == "^IDX"

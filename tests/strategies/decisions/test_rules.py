@@ -86,6 +86,8 @@ CALENDARS = {
     "every day": pd.date_range("2019-01-01", periods=400),
     "Sunday to Thursday": pd.bdate_range("2019-01-01", periods=300, freq="C", weekmask="Sun Mon Tue Wed Thu"),
     "weekly": pd.date_range("2019-01-04", periods=120, freq="W-FRI"),
+    "twice a month": pd.date_range("2019-01-01", periods=60, freq="SME"),
+    "every four weeks": pd.date_range("2019-01-04", periods=50, freq="4W-FRI"),
     "monthly": pd.date_range("2015-01-01", periods=50, freq="BME"),
     "monthly, dated the first": pd.date_range("2015-01-01", periods=50, freq="MS"),
 }

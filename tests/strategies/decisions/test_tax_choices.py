@@ -113,6 +113,7 @@ def test_a_loser_is_swapped_for_the_best_stand_in_once_30_days_have_passed_and_n
     assert result.holdings.iloc[-1].sum() == pytest.approx(1)
     assert result.tax.losses_taken == pytest.approx(-result.tax.realised_gains)
     assert result.tax.by_year["tax"].tolist() == pytest.approx([-10_000, -10_000])
+    assert (result.tax.paid_without_harvest, result.tax.losses_taken_without_harvest) == (0, 0)
     assert result.tax.tracking_error_without_harvest == quick_backtest(market, weights).tracking_error
 
 
@@ -190,3 +191,22 @@ def test_a_stand_in_that_leaves_the_index_before_the_trade_is_replaced():
     )
     last = result.holdings.iloc[-1]
     assert first not in last and last["A"] == 0 and last.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("lag", [0, 1, 2])
+@pytest.mark.parametrize("rebalance", ["1:restore", "4", "5:restore"])
+def test_rebalancing_does_not_put_off_a_harvest_by_adding_to_the_loser(rebalance, lag):
+    frame, options = falling(), {"rebalance": rebalance, "lag": lag, "tax_rate": 0.25, "harvest": 0.1}
+    frame.iloc[23:, 0] *= 0.97 ** np.arange(len(frame) - 23)
+    result = quick_backtest(market_of(frame), Fixed(A=0.5, B=0.3, C=0.2), **options)
+    gone = result.holdings.index[result.holdings["A"] == 0][0]
+    bought = result.trades.query("asset == 'A' and shares > 0 and date < @gone")["date"].max()
+    assert bought < frame.index[23] and 30 < (gone - bought).days <= 35 + 21 * lag
+
+
+def test_a_loser_with_no_stand_in_is_added_to_after_all():
+    frame = falling()[["A", "B", "C", "^IDX"]]
+    options = {"rebalance": "10:restore", "tax_rate": 0.25, "harvest": 0.1}
+    result = quick_backtest(market_of(frame[:40]), Fixed(A=0.5, B=0.3, C=0.2), **options)
+    assert result.trades.query("asset == 'A'")["date"].tolist() == frame.index[[21, 32]].tolist()
+    assert result.holdings.iloc[-1].sum() == pytest.approx(1)
