@@ -12,6 +12,7 @@ from indextrack.reports.files.summary import final_holdings, first_fit
 from indextrack.reports.pages.quantstats import statistics
 from indextrack.reports.pages.quantstats.statistics import Record
 from indextrack.reports.pages.rendering import render
+from indextrack.reports.verdict.money import harvesting
 from indextrack.strategies.result import Result
 
 
@@ -50,6 +51,7 @@ def render_tearsheet(result: Result, quantstats: dict[str, Any] | None = None) -
         index_style=index_style(result.index_name),
         in_sample=first_fit(result),
         outcomes=outcomes(result),
+        harvesting=harvesting([result]),
         holdings=final_holdings(result),
         timeline=run_charts.timeline(result),
         gap=run_charts.gap_plots(panels),

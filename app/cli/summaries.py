@@ -11,6 +11,7 @@ from indextrack.core.markets.frequency import frequency_name
 from indextrack.core.text import listing
 from indextrack.reports.files.forecasts import outcomes
 from indextrack.reports.files.summary import final_holdings
+from indextrack.reports.verdict.money import harvesting
 from indextrack.strategies.result import Comparison, Result
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def show_result(result: Result) -> None:
     show_table(["", ""], rows)
     _show_forecasts(result)
     _show_tax([result])
+    say(*(textwrap.fill(sentence, 100) for sentence in harvesting([result])))
     say(
         "",
         "Held at the end: " + listing((f"{a} {w:.1%}" for a, w in final_holdings(result).items()), most=10),
@@ -93,13 +95,6 @@ def _show_tax(results: Sequence[Result]) -> None:
         for result, tax in taxed
     ]
     show_table(["Policy", "Tax paid", *_TAX.values()], rows)
-    for result, tax in taxed:
-        if tax.tracking_error_without_harvest is not None:
-            say(
-                f"{result.label}: took {tax.losses_taken:,.0f} in losses, with a tracking error of "
-                f"{percent(result.tracking_error)} against {percent(tax.tracking_error_without_harvest)} "
-                "with no harvesting."
-            )
     say("Returns and costs are a year's. This is a model of the tax on gains, and no tax advice.")
 
 

@@ -1,8 +1,9 @@
 """What a run cost in fees and tax, and what the data gave it for nothing, in plain sentences."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from indextrack.reports.formats import percent, points
+from indextrack.reports.formats import number, percent, points
 from indextrack.strategies.result import Result
 
 # A smaller gain of all the stocks needs no explaining.
@@ -42,15 +43,21 @@ def price_of_rebalancing(run: Result, held: Result) -> list[str]:
 def harvesting(runs: Sequence[Result]) -> list[str]:
     """Harvesting trades too, so a run that "holds" may not have stood still."""
     harvested = [run for run in runs if run.settings.get("harvest")]
-    lines = [
-        f'"{run.label}" had a tracking error of {percent(run.tracking_error)}, and would have had '
-        f"{percent(run.tax.tracking_error_without_harvest)} without harvesting."
-        for run in harvested
-        if run.tax and run.tax.tracking_error_without_harvest is not None
-    ]
+    lines = [_harvest(run, run.tax) for run in harvested if run.tax]
     if any(run.settings.get("rebalance") == "never" for run in harvested):
         lines.insert(0, "Losses were harvested, so holding means here no trades but those.")
     return [" ".join(lines)] if lines else []
+
+
+def _harvest(run: Result, tax: Any) -> str:
+    if tax.tracking_error_without_harvest is None:
+        return f'"{run.label}" took {number(tax.losses_taken, 0)} in losses.'
+    return (
+        f'"{run.label}" took {number(tax.losses_taken, 0)} in losses, paid {number(tax.paid, 0)} in tax and '
+        f"had a tracking error of {percent(run.tracking_error)}, against "
+        f"{number(tax.losses_taken_without_harvest, 0)}, {number(tax.paid_without_harvest, 0)} and "
+        f"{percent(tax.tracking_error_without_harvest)} without harvesting."
+    )
 
 
 def own_tax(run: Result) -> list[str]:
