@@ -1,4 +1,7 @@
-"""Runs the examples of the README and docs/, each page from top to bottom in a folder of its own."""
+"""Runs the examples of the README and docs/, each page from top to bottom in a folder of its own.
+
+The output that the guide shows must be what its commands print.
+"""
 
 import re
 import shlex
@@ -45,7 +48,11 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
         elif language in ("sh", "bash"):
             for line in text.replace("\\\n", " ").splitlines():
                 if line.startswith("indextrack ") and not any(word in line for word in NEEDS_ANOTHER_MACHINE):
-                    run_command(capsys, *shlex.split(line, comments=True)[1:])
+                    printed = run_command(capsys, *shlex.split(line, comments=True)[1:]).out
+        elif language == "text" and page.name == "guide.md":
+            lines = "".join(f"{line.rstrip()}\n" for line in printed.splitlines())
+            for excerpt in text.split("...\n"):
+                assert excerpt in lines
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)
