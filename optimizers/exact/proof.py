@@ -29,7 +29,7 @@ Score = Callable[[Ints], tuple[float, bool]]
 Ending = Literal["complete", "time_limit", "interrupted"]
 
 _TASK = "Proving"
-_TOLERANCE = 1e-9
+_TOLERANCE, _NEAR = 1e-9, 1e-2  # shares of the objective's size
 _HANDS, _NODES_IN_A_HAND = 16, 64
 _FIRST_QUOTA, _LAST_QUOTA = 2_000_000, 200_000_000  # the last is about 20 ms
 _OPEN_CELLS = 4_000_000  # nodes × assets. Beyond it the highest bounds go first, as they soon end.
@@ -77,13 +77,13 @@ def prove(
 ) -> Proof:
     """Find the best set, starting from a feasible portfolio, or get as far as `seconds` or Ctrl-C allow.
 
-    `score` gives the least objective of a set, and whether it is sure of that.
+    `score` gives the least objective of a set, or a bound for more than K assets, and whether it is sure.
     """
     deadline, threads = time.monotonic() + (inf if seconds is None else seconds), thread_count(threads)
     candidates = np.flatnonzero(problem.limits.allowed & (problem.limits.lower <= problem.limits.upper))
     value = objective(problem, chosen, weights)
-    tolerance = _TOLERANCE * (abs(value) + typical_tracking_term(problem))
-    now = _Standing(chosen, value, tolerance, _root(problem, candidates))
+    size = abs(value) + typical_tracking_term(problem)
+    now = _Standing(chosen, value, _TOLERANCE * size, _root(problem, candidates))
     ending: Ending = "complete"
     try:
         report_progress(_TASK, 0, 100)
@@ -94,6 +94,11 @@ def prove(
             opening = explorer.open_root(now.open, now.cutoff)
             idle.put(explorer)
         now = _merge(now, now.open.take(slice(0)), [opening], candidates, score)
+        if 0 < now.cutoff - now.bound < _NEAR * size:
+            # Where K does not bind, countless sets tie, and a bound from a rough fit never quite meets them.
+            least, settled = score(candidates)
+            if settled and least >= now.cutoff:
+                now = replace(now, open=now.open.take(slice(0)))
         first_bound, quota = now.bound, _FIRST_QUOTA
         with ThreadPoolExecutor(threads, thread_name_prefix="indextrack-proof") as pool:
             while len(now.open.bounds) and time.monotonic() < deadline:

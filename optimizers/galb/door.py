@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -74,15 +75,22 @@ def weigh(problem: Problem, chosen: Ints) -> "Found":
 
 
 def scorer(problem: Problem) -> Callable[[Ints], tuple[float, bool]]:
-    """A function that gives a set's objective, inf if it admits no weights, and whether that is its least."""
+    """A function that gives a set's objective, inf if it admits no weights, and whether that is its least.
+
+    Of more than K assets only the required ones keep their lower bounds, so no K of them can do better.
+    """
     from indextrack.optimizers.galb.kernels.instance import prepare
-    from indextrack.optimizers.galb.worker import Worker, new_guide
+    from indextrack.optimizers.galb.kernels.scoring import UNSETTLED, new_scratch, solve_set
 
-    guide = new_guide(len(problem.limits.allowed), np.random.default_rng(0))
-    worker = Worker(prepare(problem), guide, problem.limits.k)
+    instance, limits = prepare(problem), problem.limits
+    scratch_for = cache(partial(new_scratch, instance))
 
-    def score(chosen: Ints) -> tuple[float, bool]:
-        unsettled = worker.unsettled
-        return worker.score(chosen.tolist()).objective, worker.unsettled == unsettled
+    def score(assets: Ints) -> tuple[float, bool]:
+        size, required = len(assets), limits.required[assets]
+        members, scratch = assets[np.argsort(~required, kind="stable")].astype(np.int64), scratch_for(size)
+        scratch.tally[UNSETTLED] = 0
+        firm = size if size == limits.k else int(required.sum())
+        standing = solve_set(instance, scratch, members, firm, np.full(size, 1 / size))
+        return standing.cost - standing.similarity, not scratch.tally[UNSETTLED]
 
     return score

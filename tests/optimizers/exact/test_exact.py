@@ -28,6 +28,14 @@ def test_it_proves_what_the_search_only_finds(model):
     assert proved.bound == proved.objective
 
 
+@pytest.mark.parametrize("model", [MadModel(), HoldModel()], ids=repr)
+def test_millions_of_tied_sets_do_not_hold_it_up(model):
+    window = small_window(assets=60, holdings={"A0": 0.5, "A1": 0.3, "A2": 0.2})
+    portfolio = solve(Exact(model, time_limit=20), window, Mandate(10, min_weight=0, turnover_penalty=100))
+    assert portfolio.status == "optimal"
+    assert portfolio.weights == pytest.approx(window.holdings)
+
+
 def test_the_time_limit_leaves_a_portfolio_and_a_gap():
     portfolio = solve(Exact(MadModel(), time_limit=0.3), *HARD)
     assert portfolio.status == "time_limit"

@@ -123,7 +123,7 @@ def test_weights_that_did_not_settle_prove_nothing():
     start = np.array([*best.chosen[1:], min(set(range(20)) - set(best.chosen))])
 
     def stalling_at_the_optimum(chosen):
-        return (np.inf, False) if (chosen == best.chosen).all() else score(chosen)
+        return (np.inf, False) if np.array_equal(chosen, best.chosen) else score(chosen)
 
     found = prove_from(problem, np.sort(start), score=stalling_at_the_optimum)
     assert (found.optimal, found.ending) == (False, "complete")
