@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 BENCHMARKS = {
     "paper": ("Our figures beside the paper's", "paper"),
     "solvers": ("Time to the same objective", "solvers"),
+    "exact": ("Proving the optimum", "exact"),
     "search": ("The search: reliability, parts and scale", "search"),
     "tracking": ("Tracking after purchase: hold against robust", "tracking"),
     "turnover": ("What a turnover penalty does", "turnover"),
