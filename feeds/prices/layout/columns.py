@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.parsing.account import Account
@@ -37,88 +39,103 @@ class Column:
         return self.code or self.name
 
 
+class _Roles(NamedTuple):
+    """The rows of a heading that are used, by number."""
+
+    name: int
+    field: int | None
+    code: int | None
+    currency: int | None
+
+
 def read_columns(grid: Grid, heading: Heading, vendor: Vendor, account: Account) -> list[Column]:
     """Every column but the dates. Each row above the data goes into the account."""
     date = heading.date_column
     rows = {n: [*row[:date], "", *row[date + 1 :]] for n, row in heading.rows.items()}
     labels = {n: normal_heading(row[date]).removesuffix("s") for n, row in heading.rows.items()}
     labels.pop(-1 if heading.named_at is None else heading.named_at, None)
+    roles = _roles(grid, heading, rows, labels, vendor)
 
-    def labelled(words: tuple[str, ...], among: list[int]) -> int | None:
-        return min(
-            (n for n in among if labels.get(n) in words), key=lambda n: words.index(labels[n]), default=None
-        )
-
-    currency = labelled(_CURRENCIES, list(rows))
-    if currency is None:
-        currency = next((n for n in labels if all(map(is_currency, filter(None, rows[n])))), None)
-    remarks = [n for n in rows if labels.get(n) in _REMARKS]
-    free = {n: row for n, row in rows.items() if n != currency and n not in remarks}
-    if not free:
-        free, currency, remarks = rows, None, []
-
-    # A data frame repeats the name of its dates in every row of its heading.
-    names_dates = None if grid.heading_rows else heading.named_at
-    field, name = labelled(_FIELDS, list(free)), None
-    field = _field_row(free, names_dates, vendor) if field is None else field
-    if field is not None:
-        near = [n for n in (field + 1, field - 1, field - 2) if n in rows]
-        name = labelled(_NAMES, near if vendor is ANY_VENDOR else list(free))
-        if name is None:
-            lone = date_rank(heading.rows[field][0]) is None or vendor is not ANY_VENDOR
-            order = list(free)
-            near = [
-                order[k] for k in (order.index(field) + step for step in (1, -1, -2)) if 0 <= k < len(order)
-            ]
-            name = next((n for n in near if _names_assets(free[n], free[field], lone, vendor)), None)
-    if name is None:
-        field = None
-        name = names_dates if names_dates in free else None
-    if name is None:
-        name = _likeliest(free, heading)
-        full = [n for n in free if sum(map(bool, free[n])) >= sum(map(bool, free[name]))]
-        name = best if (best := labelled(_NAMES, full)) is not None else name
-    code = labelled(_CODES, [n for n in free if n != name]) if name in labels else None
-
-    used = {name: "names", field: "what each column holds", code: "codes", currency: Field.CURRENCY.value}
-    last = max(n for n in (*used, heading.named_at) if n is not None)
-    account.harmless("rows", "titles", (title[:60] for title in heading.titles.values()))
+    used = dict(zip(roles, ("names", "what each column holds", "codes", Field.CURRENCY.value), strict=True))
+    last = max(n for n in (*roles, heading.named_at) if n is not None)
     for n, row in heading.rows.items():
         cells = list(filter(None, row))
         shown = [" | ".join([cell[:30] for cell in cells[:3]] + ["..."] * (len(cells) > 3))]
         if n in used:
             account.used("rows", used[n], shown)
-        elif n in remarks or labels.get(n) in _NAMES or all(_is_remark(cell, vendor) for cell in rows[n]):
+        elif labels.get(n) in _REMARKS + _NAMES or all(_is_remark(cell, vendor) for cell in rows[n]):
             account.harmless("rows", "remarks on the columns", shown)
         elif n > last and n >= (grid.heading_rows or 0) and any(map(looks_like_number, row)):
             raise DataError(f"{grid.place(n)}: {row[date]!r} is not a date. Correct or remove the row.")
-        elif n < name and 2 * sum(map(bool, rows[n])) <= max(sum(map(bool, rows[name])), 2):
+        elif n < roles.name and 2 * _count(rows[n]) <= max(_count(rows[roles.name]), 2):
             account.harmless("rows", "titles", shown)
         else:
-            account.named("rows", "Passed over rows of the heading that were not understood", shown, _CHECK)
+            advice = "Check that they do not change what the prices mean."
+            account.named("rows", "Passed over rows of the heading that were not understood", shown, advice)
+    stated = ""
+    for title in heading.titles.values():
+        found = re.search(r"(?i:\bin|currency:?) +([A-Za-z]{3})\b(?!/)", title)
+        if found and is_currency(found[1]):
+            stated = found[1]
+            account.used("rows", Field.CURRENCY.value, [title[:60]])
+        else:
+            account.harmless("rows", "titles", [title[:60]])
 
-    blank = [""] * heading.width
-    names, fields, codes, currencies = (
-        blank if n is None else rows[n] for n in (name, field, code, currency)
-    )
-    if field is not None:
-        present = [bool(a or b) for a, b in zip(names, fields, strict=True)]
+    names, fields, codes, currencies = ([""] * heading.width if n is None else rows[n] for n in roles)
+    if roles.field is not None:
+        present = [bool(name or field) for name, field in zip(names, fields, strict=True)]
         names, fields = (
             [cell if there else "" for cell, there in zip(_spread(row), present, strict=True)]
             for row in (names, fields)
         )
-    if sum(map(bool, currencies)) == 1:
+    if _count(currencies) == 1:
         currencies = _spread(currencies)
-    return [
-        _decoded(
-            Column(c, f"{names[c]} {fields[c]}".strip(), names[c], fields[c], codes[c], currencies[c]), vendor
-        )
+    columns = (
+        Column(c, f"{names[c]} {fields[c]}".strip(), names[c], fields[c], codes[c], currencies[c] or stated)
         for c in range(heading.width)
-        if c != date
-    ]
+    )
+    return [_decoded(column, vendor) for column in columns if column.position != date]
 
 
-_CHECK = "Check that they do not change what the prices mean."
+def _roles(
+    grid: Grid, heading: Heading, rows: dict[int, list[str]], labels: dict[int, str], vendor: Vendor
+) -> _Roles:
+    """`rows` are the heading's without their `labels`. A label decides where there is one."""
+
+    def labelled(words: tuple[str, ...], among: Iterable[int]) -> int | None:
+        found = (n for n in among if labels.get(n) in words)
+        return min(found, key=lambda n: words.index(labels[n]), default=None)
+
+    currency = labelled(_CURRENCIES, rows)
+    if currency is None:
+        currency = next((n for n in labels if all(map(is_currency, filter(None, rows[n])))), None)
+    free = {n: row for n, row in rows.items() if n != currency and labels.get(n) not in _REMARKS}
+    if not free:
+        free, currency = rows, None
+
+    # A data frame repeats the name of its dates in every row of its heading.
+    names_dates = None if grid.heading_rows else heading.named_at
+    field, name = labelled(_FIELDS, free), None
+    field = _field_row(free, names_dates, vendor) if field is None else field
+    if field is not None:
+        order, at = list(free), list(free).index(field)
+        near = [order[k] for k in (at + 1, at - 1, at - 2) if 0 <= k < len(order)]
+        name = labelled(_NAMES, (field + 1, field - 1, field - 2) if vendor is ANY_VENDOR else free)
+        lone = date_rank(heading.rows[field][0]) is None or vendor is not ANY_VENDOR
+        if name is None:
+            name = next((n for n in near if _names_assets(free[n], free[field], lone, vendor)), None)
+    if name is None:
+        field, name = None, names_dates if names_dates in free else None
+    if name is None:
+        name = _likeliest(free, heading)
+        best = labelled(_NAMES, [n for n in free if _count(free[n]) >= _count(free[name])])
+        name = name if best is None else best
+    code = labelled(_CODES, [n for n in free if n != name]) if name in labels else None
+    return _Roles(name, field, code, currency)
+
+
+def _count(row: list[str]) -> int:
+    return sum(map(bool, row))
 
 
 def _spread(row: list[str]) -> list[str]:
@@ -158,7 +175,7 @@ def _names_assets(names: list[str], fields: list[str], lone: bool, vendor: Vendo
     kinds, assets = _spread(fields), names if vendor is ANY_VENDOR else _spread(names)
     repeated = len({kinds[c] for c in used}) < len(used) and len(set(names) - {""}) > 1
     one = len({assets[c] for c in used}) == 1 and (
-        len({kinds[c] for c in used}) > 1 or (sum(map(bool, fields)) == 1 and lone)
+        len({kinds[c] for c in used}) > 1 or (_count(fields) == 1 and lone)
     )
     return repeated or one
 

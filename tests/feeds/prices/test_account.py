@@ -71,3 +71,13 @@ def test_dates_across_the_top(tmp_path, labels):
     table.to_excel(tmp_path / "p.xlsx", merge_cells=False)
     for source in (table, write(tmp_path, table), tmp_path / "p.xlsx"):
         assert_same(inspect(source).prices, PRICES)
+
+
+def test_a_title_that_states_a_currency_is_held_against_the_other_files(tmp_path):
+    for name, title in (
+        ("AAA", "Currency in USD"),
+        ("BBB", "Closing prices in EUR"),
+        ("CCC", "Saved in May"),
+    ):
+        write(tmp_path, f"{title}\n{bars(PRICES[name]).to_csv()}", f"{name}.csv")
+    assert "USD (AAA.csv), EUR (BBB.csv)." in findings(tmp_path)["currencies"]
