@@ -220,6 +220,8 @@ def _date(year: str, month: str, day: str) -> date | None:
 
 
 def _from_number(text: str) -> _Spelling | None:
+    if whole := re.fullmatch(r"(\d{6}|\d{8})\.0+", text):
+        return _spelling(whole[1], numeric=True)
     if re.fullmatch(r"\d{6}", text):
         month = _readings(f"{text[:4]}-{text[4:]}")
         days = _readings(f"{text[:2]}-{text[2:4]}-{text[4:]}") or {}

@@ -113,7 +113,7 @@ _VENDORS = (
     ),
     Vendor(
         "CRSP (CIZ)",
-        _cell("(dly|mth)(caldt|prc|retx?)"),
+        _cell(r"(dly|mth)[\x20_]?(caldt|prc|retx?)"),
         _CRSP
         | {
             Field.DATE: "(dly|mth)caldt",

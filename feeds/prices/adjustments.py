@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from indextrack.core.arrays import Bools, Floats, fill_forward
+from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing.account import Account
 from indextrack.feeds.parsing.vocabulary import INDEX_FIELDS, Field
@@ -20,6 +21,7 @@ from indextrack.feeds.read_options import ReadOptions
 
 # Returns are published to six decimals. Within this they agree with the prices, which then stay exact.
 _ROUNDING = 2e-6
+_ABSURD = 1e18
 
 
 class Adjusting:
@@ -36,6 +38,8 @@ class Adjusting:
             self._percent = True
         self._assets = pd.Index(list(dict.fromkeys(name for frame in own for name in frame.columns.tolist())))
 
+    # Impossible prices pass through, for the checks to report.
+    @np.errstate(all="ignore")
     def prices(self) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
         """The closes with dividends and without, as far as the table gives them."""
         table, vendor = self._table, self._table.vendor
@@ -85,7 +89,15 @@ class Adjusting:
 
     def _frame(self, use: Field) -> pd.DataFrame | None:
         frame = self._table.frames.get(use)
-        return None if frame is None else frame.reindex(index=self._dates, columns=self._assets)
+        if frame is None:
+            return None
+        # Compounded, one such number would spoil all of its asset's prices.
+        for row, column in np.argwhere(np.abs(frame.to_numpy()) > _ABSURD)[:1]:
+            raise DataError(
+                f"{frame.columns[column]} has {frame.iloc[row, column]:g} under {self._table.titles[use]} on "
+                f"{frame.index[row]:%Y-%m-%d}. Correct it, or leave the cell empty."
+            )
+        return frame.reindex(index=self._dates, columns=self._assets)
 
     def _values(self, use: Field) -> Floats | None:
         return None if (frame := self._frame(use)) is None else frame.to_numpy()

@@ -71,7 +71,10 @@ def _turned(grid: Grid, top: list[Row], account: Account) -> Grid | None:
         ]
         if 2 * sum(map(looks_like_number, cells)) > len(cells) and not any(is_date(r, 0) for r in below):
             account.harmless("rows", "titles", (cell_text(r[c[0]]) for r in top[:n] if (c := _filled(r))))
-            held = [other for other in _held(grid, n) if _filled(other)]
+            held = _held(grid, n)
+            notes = (cell_text(other[c[0]])[:30] for other in held if len(c := _filled(other)) == 1)
+            account.named("rows", "Left out rows with no prices", notes)
+            held = [other for other in held if len(_filled(other)) > 1]
 
             def rows(held: list[Row] = held) -> Generator[Row]:
                 yield from map(list, zip_longest(*held, fillvalue=""))

@@ -172,7 +172,8 @@ def _names_assets(names: list[str], fields: list[str], lone: bool, vendor: Vendo
     used = [c for c in range(len(names)) if names[c] or fields[c]]
     if all(_is_remark(names[c], vendor) for c in used):
         return False
-    kinds, assets = _spread(fields), names if vendor is ANY_VENDOR else _spread(names)
+    security = vendor.security and re.fullmatch(vendor.security, names[used[0]])
+    kinds, assets = _spread(fields), _spread(names) if security else names
     repeated = len({kinds[c] for c in used}) < len(used) and len(set(names) - {""}) > 1
     one = len({assets[c] for c in used}) == 1 and (
         len({kinds[c] for c in used}) > 1 or (_count(fields) == 1 and lone)

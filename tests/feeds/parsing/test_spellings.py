@@ -62,6 +62,8 @@ SAME = {
     "row numbers called index": PRICES.reset_index().rename(lambda n: n + 1).to_csv(index_label="index"),
     "dates twice": PRICES.assign(Date=PRICES.index).to_csv(),
     "transposed": PRICES.T.to_csv(),
+    "transposed over a footnote": PRICES.T.to_csv() + "Source: our own\n",
+    "dates as floats": PRICES.to_csv(date_format="%Y%m%d.0"),
     "remarks": PRICES.assign(Remarks="checked").to_csv(),
     "remarks with semicolons": PRICES.assign(Remarks="seen; checked").to_csv(),
     "thousands": spelt("{:,.2f}".format),

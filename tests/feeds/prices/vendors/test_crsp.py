@@ -190,3 +190,8 @@ def test_returns_that_were_turned_into_percentages():
     rows.loc[rows["date"] == DAYS[0], "RET"] = 0
     rows[["RET", "DLRET"]] *= 100
     assert_earned(inspect(rows, returns=True).prices, earned("RET"))
+
+
+def test_an_infinite_price_is_refused_before_it_spreads(tmp_path):
+    with pytest.raises(DataError, match="A has inf under PRC on 2019-01-08"):
+        inspect(write(tmp_path, table("1,7,A,10,,", "1,8,A,inf,0.1,")))

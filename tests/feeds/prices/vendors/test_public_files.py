@@ -116,7 +116,9 @@ def test_returns_compound_across_files(tmp_path):
 def test_polygon_letters_are_fields_and_capitals_are_tickers(tmp_path):
     times = (PRICES.index.tz_localize("America/New_York") - pd.Timestamp(0, tz="UTC")) // pd.Timedelta("1ms")
     bars = pd.DataFrame({"v": 5, "o": 1, "c": PRICES["AAA"], "h": 99, "l": 1, "t": times})
-    assert_same(inspect(write(tmp_path, bars.to_csv(index=False), "AAA.csv")).prices, PRICES[["AAA"]])
+    assert_same(
+        inspect(write(tmp_path, "My bars\n" + bars.to_csv(index=False), "AAA.csv")).prices, PRICES[["AAA"]]
+    )
     assert_same(inspect(bars.assign(T="AAA").reset_index(drop=True)).prices, PRICES[["AAA"]])
     tickers = market(names=tuple("TOHLC"))
     assert_same(inspect(tickers).prices, tickers)
