@@ -197,6 +197,8 @@ def _check_price_column(source: Source, tables: list[Quotes], options: ReadOptio
         return
     kind = field_of(wanted)
     alike = {kind, Field.PRICE} if kind is Field.CLOSE else {kind} & set(CLOSING_FIELDS)
+    if kind in CLOSING_FIELDS and any(table.vendor for table in tables):
+        return  # They have their own words for it.
     taken = [table.price_column for table in tables if table.price_column]
     if not any(
         normal_heading(title) == normal_heading(wanted) or field_of(title) in alike for title in taken
@@ -206,7 +208,9 @@ def _check_price_column(source: Source, tables: list[Quotes], options: ReadOptio
 
 def _check_currencies(tables: list[Quotes], findings: Findings) -> None:
     stated = {currency: where for table in tables for currency, where in table.currencies.items()}
-    meanings = [set(_SIGNS.get(currency, currency).split()) for currency in stated]
+    # Whoever writes C$ for some dollars does not mean those by a bare sign.
+    signs = _SIGNS | ({"$": "USD"} if any(len(sign) > 1 and sign.endswith("$") for sign in stated) else {})
+    meanings = [set(signs.get(currency, currency).split()) for currency in stated]
     if meanings and not set.intersection(*meanings):
         findings.add(
             "currencies",

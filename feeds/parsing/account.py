@@ -44,9 +44,9 @@ class Account:
         for entry in other:
             self._add(entry, list(entry.names))
 
-    def warn(self, findings: Findings) -> None:
+    def warn(self, findings: Findings, only: str | None = None) -> None:
         for entry in self:
-            if entry.treatment == "named":
+            if entry.treatment == "named" and only in (None, entry.kind):
                 findings.add(entry.kind, entry.meaning, entry.names, entry.advice)
 
     def _add(self, entry: Entry, names: Iterable[str]) -> None:

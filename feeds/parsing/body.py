@@ -16,7 +16,13 @@ from indextrack.feeds.parsing.account import Account
 from indextrack.feeds.parsing.dates import Stamps, looks_like_date, parse_stamps
 from indextrack.feeds.parsing.grid import Block, Cell, Grid, Row, cell_text
 from indextrack.feeds.parsing.heading import Heading
-from indextrack.feeds.parsing.numbers import NumberReader, decimal_mark, is_missing, looks_like_number
+from indextrack.feeds.parsing.numbers import (
+    NumberReader,
+    currency_in,
+    decimal_mark,
+    is_missing,
+    looks_like_number,
+)
 from indextrack.feeds.parsing.vendors import Vendor
 from indextrack.feeds.parsing.vocabulary import clean_name, date_rank
 from indextrack.feeds.read_options import ReadOptions
@@ -124,6 +130,8 @@ def read_body(
                 f"{grid.place(row)}: {cell!r} under {titles[numbers[position]]} is not a number. "
                 f"Correct it, or leave the cell empty if there was no quote.{hint}"
             )
+    # A footnote may speak of anything, but a title speaks of the rows under it.
+    reader.currencies |= dated.currencies if dated.restarts else set()
     dates = texts[heading.date_column]
     stamps = parse_stamps(
         dates.texts, options, lambda n: grid.place(dates.first_rows[n]), yymmdd=vendor.yymmdd
@@ -161,6 +169,7 @@ class _DatedRows:
         self._width, self._named_width = heading.width, named_width
         self._headers = {_trimmed(row) for row in heading.rows.values()}
         self._after_title = self.restarts = False
+        self.currencies: set[str] = set()
         self._undated: DataError | None = None
 
     def blocks(self, start: int) -> Iterator[tuple[Ints, np.ndarray]]:
@@ -203,6 +212,7 @@ class _DatedRows:
         if any(map(looks_like_number, filled)):
             self._undated = self._undated or error
         self._after_title = True
+        self.currencies.add(currency_in(filled[0]))
         self._account.named("rows", "Left out rows with no date", [f"{place} ({filled[0][:30]})"])
         return False
 

@@ -29,6 +29,15 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TABLE_SUFFIXES = ".csv .tsv .txt .dat .prn .xlsx .xlsm .xlsb .xls .ods .parquet .pq .gz .bz2 .xz .zip"
+_DAMAGE = (
+    OSError,
+    EOFError,
+    NotImplementedError,
+    UnicodeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5"]
 
 
@@ -83,7 +92,7 @@ def opened(path: Path, *, unpack: bool = True) -> Iterator[IO[bytes]]:
             yield file
     except PermissionError:
         raise DataError(f"{path.name} may not be read. Close it elsewhere, or change its rights.") from None
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except _DAMAGE as error:
         raise DataError(f"{path.name} is damaged or cut short ({error}). Export it again.") from None
 
 

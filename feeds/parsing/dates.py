@@ -154,7 +154,7 @@ def _order(
     whole = {order: {readings[order] for readings in doubtful.values()} for order in orders}
     likely = on_weekdays if len(on_weekdays) == 1 else [o for o in orders if _firsts_of_months(whole[o])]
     first = differing[0]
-    if not likely and texts[first].isdigit():
+    if not likely and texts[first][:6].isdigit():
         # Six digits in a wrong order step by years.
         likely = [order for order in orders if len(whole[order]) > 2 and _trading_days(whole[order])]
         likely = likely or [order for order in orders if yymmdd and order == "ymd"]

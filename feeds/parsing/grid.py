@@ -29,7 +29,7 @@ class Grid:
 
     `heading_rows` is set where the source knows how many rows name the columns. `skipped` rows of the
     source come before this grid's first, and `turned` says that its rows are the source's columns.
-    `other_sheets` are those of the same workbook.
+    `sheets` are a workbook's, starting with this one.
     """
 
     name: str
@@ -40,7 +40,7 @@ class Grid:
     heading_rows: int | None = None
     skipped: int = 0
     turned: bool = False
-    other_sheets: tuple[str, ...] = ()
+    sheets: tuple[str, ...] = ()
 
     def head(self, count: int) -> list[Row]:
         with closing(self.rows()) as rows:

@@ -39,6 +39,12 @@ def is_currency(text: str) -> bool:
     return bool(re.fullmatch(_CURRENCY, text))
 
 
+def currency_in(text: str) -> str:
+    """The one that a title or a name states, as in `Prices in EUR` and `Nestlé (CHF)`, if any."""
+    found = re.search(rf"(?i:\bin|currency:?) +({_CODES})\b(?!/)|[(\[]({_CODES})[)\]]", text)
+    return found[1] or found[2] if found else ""
+
+
 def looks_like_number(cell: Cell) -> bool:
     return bool(_possible_marks(cell)) if isinstance(cell, str) else cell == cell
 

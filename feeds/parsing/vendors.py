@@ -27,8 +27,10 @@ class Vendor:
         dead: what marks the name of a delisted stock, whose last price it repeats for ever.
         date_in_name: where a daily file's name holds the `day`, the `month` and the `year`.
         plain_closes: its closes are known to leave out dividends.
+        raw_closes: they are as traded, and do not allow for splits either.
         total_returns: its adjusted prices include the dividends of indexes too.
         midpoints: a negative price is the midpoint of bid and ask, and zero is no quote.
+        delistings: it gives the return of a delisting.
         percent: its returns are in percent.
         yymmdd: six digits are a day, never a month.
     """
@@ -45,8 +47,10 @@ class Vendor:
     dead: str | None = None
     date_in_name: str | None = None
     plain_closes: bool = False
+    raw_closes: bool = False
     total_returns: bool = False
     midpoints: bool = False
+    delistings: bool = False
     percent: bool = False
     yymmdd: bool = False
 
@@ -89,7 +93,9 @@ _DATASTREAM_NAMES = (
     "|NUMBER OF SHARES|EARNINGS PER SHR|PRICE TO BOOK VAL"
 )
 
-ANY_VENDOR = Vendor()
+_NOT_STOCKS = "Read as assets, though they are not stocks"
+
+ANY_VENDOR = Vendor(cautions={r".+=[XF]?": _NOT_STOCKS})
 _VENDORS = (
     Vendor(
         "Compustat",
@@ -108,7 +114,7 @@ _VENDORS = (
             " raw[px]m navm monthend gsector ggroup gind gsubind sic naics cyear cmth"
             " primiss lpermno lpermco link\\w+",
         },
-        plain_closes=True,
+        raw_closes=True,
         percent=True,
     ),
     Vendor(
@@ -128,8 +134,12 @@ _VENDORS = (
             Field.OTHER: f"{_CRSP_DETAILS} (dly|mth|dis|del|sec|issuer|nasd|trading)\\w+ yyyymm(dd)?"
             " primaryexch conditionaltype usincflg sharetype icbindustry exchangetier",
         },
-        plain_closes=True,
+        cautions={
+            "(?i)del_?ret": "Not applied, as the returns hold it if the delistings' rows were exported"
+        },
+        raw_closes=True,
         midpoints=True,
+        delistings=True,
     ),
     Vendor(
         "CRSP",
@@ -155,8 +165,9 @@ _VENDORS = (
             " mmcnt nsdinx numtrd altprc spread",
         },
         blanks=(*"ABCDEPST", *(f".{letter}" for letter in "ABCDEPST")),
-        plain_closes=True,
+        raw_closes=True,
         midpoints=True,
+        delistings=True,
     ),
     # Any other table with a PERMNO or a gvkey still has it for the identity.
     Vendor("CRSP", _cell("l?permno"), _CRSP),
@@ -193,7 +204,7 @@ _VENDORS = (
             Field.OTHER: "px(bid|ask|mid) chg(pct|net)\\w+ beta\\w+ volatility\\w+",
         },
         security=r"(?i).+ (equity|index|curncy|comdty|govt|corp)",
-        cautions={r".* (Curncy|Comdty|Govt|Corp)\b.*": "Read as assets, though they are not stocks"},
+        cautions={r".* (Curncy|Comdty|Govt|Corp)\b.*": _NOT_STOCKS},
         total_returns=True,
         percent=True,
     ),
@@ -223,7 +234,7 @@ _VENDORS = (
         },
         # A share moves from EQ to the others, and back, when the exchange changes its rules of trading.
         shares=("EQ", "BE", "BZ", "SM", "ST", "SZ"),
-        plain_closes=True,
+        raw_closes=True,
     ),
     Vendor(
         "BSE",
@@ -236,20 +247,33 @@ _VENDORS = (
         },
         shares=("Q",),
         date_in_name=r"(?i)EQ(_ISINCODE_)?(?P<day>\d\d)(?P<month>\d\d)(?P<year>\d\d)\b",
-        plain_closes=True,
+        raw_closes=True,
     ),
     Vendor(
         "MOEX",
         _row(_cell("boardid"), _cell("secid")),
         {Field.DATE: "tradedate", Field.TICKER: "secid", Field.SERIES: "boardid"},
         shares=("TQBR", "TQTF", "EQBR"),
-        plain_closes=True,
+        raw_closes=True,
     ),
     Vendor(
         "Tushare",
         _row(_cell("ts_code"), _cell("trade_date")),
         {Field.FACTOR: "adjfactor", Field.OTHER: "preclose pctchg amount"},
-        plain_closes=True,
+        raw_closes=True,
+    ),
+    Vendor(
+        "Wind",
+        _cell("s_info_windcode"),
+        {
+            Field.DATE: "tradedt",
+            Field.TICKER: "sinfowindcode",
+            Field.ADJUSTED: "sdqadjclose",
+            Field.CLOSE: "sdqclose",
+            Field.CURRENCY: "crncycode",
+            Field.OTHER: "sdq\\w+ objectid opdate opmode",
+        },
+        raw_closes=True,
     ),
     # In capitals, these letters are tickers.
     Vendor(

@@ -49,6 +49,7 @@ DATE_HEADINGS = headings(
 )
 ASSET_HEADINGS = headings(
     "ticker, symbol, ticker symbol, stock symbol, tic, asset, stock, ric, code, stock code, ts code, sym,"
+    "securities code, security code,"
     "instrument, security, permno, isin, cusip, sedol, id, asset id, security id, unique id, name, company,"
     "company name, constituent, member, symbole, simbolo, тикер, 代码, 股票代码, コード, 종목코드"
 )
@@ -77,7 +78,7 @@ class Field(Enum):
     FACTOR = "multiplies prices, to add dividends"
     INDEX_RETURN = "returns of an index"
     INDEX_LEVEL = "levels of an index"
-    SPLIT = "splits, which the prices allow for"
+    SPLIT = "splits, which the prices must allow for"
     BAR = "other prices of the bar"
     MEASURE = "measures that are not prices"
     OTHER = "no bearing on the close"
@@ -93,27 +94,28 @@ _HEADINGS = {
     "price close, trade close, schlusskurs, zamkniecie, cloture, cierre, fechamento,"
     "chiusura, закрытие, 收盘, 收盘价, 終値, 종가",
     Field.PRICE: "price, prices, last, last price, value, level, index level, index value, nav, zuletzt,"
-    "kurs, preis, dernier, cours, prix, ultimo, precio, preco, prezzo, ostatnio, цена",
+    "kurs, preis, dernier, cours, prix, ultimo, precio, preco, prezzo, ostatnio, цена, bid close, ask close",
     Field.RETURN: "return, returns, ret, daily return, weekly return, monthly return, simple return",
     # These mark a vendor's bars, whose weeks and months are dated by their first day.
     Field.BAR: "open, high, low, open price, high price, low price, px open, px high, px low, adj open,"
     "adj high, adj low, eroffnung, eroffn, erster, hoch, tief, otwarcie, najwyzszy, najnizszy, ouverture,"
     "ouv, plus haut, plus bas, apertura, maximo, minimo, abertura, maxima, minima, massimo, откр, макс, мин,"
-    "开盘, 开盘价, 最高, 最高价, 最低, 最低价, 始値, 高値, 安値, 시가, 고가, 저가, change",
-    Field.SPLIT: "splits, split factor, split coefficient, split ratio",
-    Field.CURRENCY: "currency, ccy",
+    "开盘, 开盘价, 最高, 最高价, 最低, 最低价, 始値, 高値, 安値, 시가, 고가, 저가, change,"
+    "bid open, bid high, bid low, ask open, ask high, ask low",
+    Field.SPLIT: "splits, stock splits, split factor, split coefficient, split ratio",
+    Field.CURRENCY: "currency, ccy, curr, crncy, currency code, price currency,"
+    "quote currency, trading currency",
     # An asset's name seldom ends in one of these, as it may in Low, Mid or Dividend.
     Field.MEASURE: "volume, px volume, dividend yield, div yield, dvd yld, market cap, marketcap, mkt cap,"
     "market capitalization, market capitalisation, market value, shares outstanding, open interest, p/e,"
     "pe ratio, p/e ratio, p/b, price to book, earnings per share, eps, roe, pe, beta, yield",
-    # Yahoo's closes allow for its Stock Splits.
     Field.OTHER: "vol, adj volume, volumen, wolumen, объём, 成交量, 出来高, 거래량, turnover, vwap,"
-    "dividends, dividend, dividend amount, div cash, stock splits, capital gains, repaired, openint,"
+    "dividends, dividend, dividend amount, div cash, capital gains, repaired, openint,"
     "prev close, previous close, bid, ask, mid, chg, var, variation, trades, per",
 }
 _FIELDS = {heading: field for field, words in _HEADINGS.items() for heading in headings(words)}
 # In capitals, these are as likely to be tickers as headings.
-ALSO_TICKERS = frozenset("LOW OPEN NAV MID PER VAR BID VOL RET CHG MIN EPS ROE PE BETA".split())  # noqa: SIM905
+ALSO_TICKERS = frozenset("LOW OPEN NAV MID PER VAR BID VOL RET CHG MIN EPS ROE PE BETA CURR".split())  # noqa: SIM905
 # A longer heading is a sentence, and trying every cut of it would take long.
 _LONGEST_HEADING = 200
 

@@ -18,6 +18,7 @@ from indextrack.feeds.parsing import size_limits
 from indextrack.feeds.parsing.content import opened
 from indextrack.feeds.parsing.dates import looks_like_date
 from indextrack.feeds.parsing.grid import Grid, Row, as_cell, cell_text
+from indextrack.feeds.parsing.numbers import is_currency
 from indextrack.feeds.read_options import ReadOptions
 
 # Each sheet's name, with a way to read its cells.
@@ -25,6 +26,7 @@ _Sheets = dict[str, Callable[[], list[Row]]]
 
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,7})"[^<>]*(?<!/)>\s*<[^/]')
 _ERROR_CELL = re.compile(rb'<(?:\w+:)?c( [^<>]*t="e"[^<>]*)(?<!/)>(?:<[^<>]*>[^<]*){0,2}?<(?:\w+:)?v>([^<]*)')
+_UNSAVED_FORMULA = re.compile(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 # Datastream keeps its queries, which are full of dates, on a sheet of this name.
 _QUERIES = "REQUEST_TABLE"
 
@@ -40,7 +42,7 @@ def workbook_grid(path: Path, options: ReadOptions, findings: Findings) -> Grid:
         for row in cells:
             yield [value if type(value) is float else as_cell(value) for value in row]
 
-    return Grid(name=path.name, rows=rows, other_sheets=tuple(name for name in sheets if name != chosen))
+    return Grid(name=path.name, rows=rows, sheets=tuple(dict.fromkeys((chosen, *sheets))))
 
 
 def choose_part(name: str, parts: list[str], what: str, options: ReadOptions) -> int | None:
@@ -76,7 +78,8 @@ def _chosen_sheet(name: str, sheets: _Sheets, options: ReadOptions) -> tuple[str
         raise DataError(f"{name} is empty. Export or download it again.")
     tables = [sheet for sheet, rows in filled.items() if _has_dates(rows)] or list(filled)
     if len(tables) > 1:
-        raise DataError(f"{name} has several sheets of data: {listing(tables)}. Choose one with --sheet.")
+        numbered = listing(f"{sheet} ({names.index(sheet) + 1})" for sheet in tables)
+        raise DataError(f"{name} has several sheets of data: {numbered}. Choose one with --sheet.")
     return tables[0], filled[tables[0]]
 
 
@@ -124,11 +127,12 @@ def _zipped_sheets(path: Path, stream: IO[bytes], findings: Findings) -> _Sheets
     if "content.xml" in archive.namelist() and b'value-type="error"' in archive.read("content.xml"):
         advice = "Correct them, or save the sheet as CSV to have them pointed out."
         findings.add("left-out", "Cells that hold errors may have been read as empty", [path.name], advice)
+    _check_formats(archive, findings)
     stream.seek(0)
     book = CalamineWorkbook.from_filelike(stream)
 
     def cells(name: str) -> list[Row]:
-        errors = _scan(path.name, archive, members[name]) if name in members else {}
+        errors = _scan(path.name, archive, members[name], findings) if name in members else {}
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         for (row, column), text in errors.items():
             if row < len(rows) and column < len(rows[row]):
@@ -136,6 +140,28 @@ def _zipped_sheets(path: Path, stream: IO[bytes], findings: Findings) -> _Sheets
         return rows
 
     return {name: partial(cells, name) for name in book.sheet_names}
+
+
+def _check_formats(archive: zipfile.ZipFile, findings: Findings) -> None:
+    """A cell that shows a currency sign holds a bare number."""
+    if "xl/styles.xml" in archive.namelist():
+        styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+        used = {style.get("numFmtId") for style in styles.iterfind("{*}cellXfs/*")}
+        codes = (
+            f.get("formatCode", "") for f in styles.iterfind("{*}numFmts/*") if f.get("numFmtId") in used
+        )
+        signs = sorted(
+            {
+                sign
+                for code in codes
+                for sign in re.findall(r"[€£¥₹₩]|(?<!\[)\$|\b[A-Z]{3}\b", code)
+                if is_currency(sign)
+            }
+        )
+        advice = "If the prices are in several, convert them to one."
+        findings.add(
+            "currencies", "Cells are formatted in several currencies", signs * (len(signs) > 1), advice
+        )
 
 
 def _sheet_members(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -152,7 +178,7 @@ def _sheet_members(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _scan(name: str, archive: zipfile.ZipFile, member: str) -> dict[tuple[int, int], str]:
+def _scan(name: str, archive: zipfile.ZipFile, member: str, findings: Findings) -> dict[tuple[int, int], str]:
     """Check a sheet's size, and find its error cells, which calamine passes off as empty.
 
     A sheet is held as a full rectangle, so one stray value far away costs as much as a full sheet. The size
@@ -164,6 +190,9 @@ def _scan(name: str, archive: zipfile.ZipFile, member: str) -> dict[tuple[int, i
         letters.add(cell[1])
         last = cell[2]
     _check_cells(name, int(last) * max(map(_column_number, letters), default=0))
+    if _UNSAVED_FORMULA.search(text):
+        advice = "Open the workbook in a spreadsheet program, and save it again."
+        findings.add("left-out", "Formulas with no saved value were read as empty", [name], advice)
     errors = _ERROR_CELL.findall(text) if b't="e"' in text else []
     return {
         (int(place[2]) - 1, _column_number(place[1]) - 1): value.decode(errors="replace")

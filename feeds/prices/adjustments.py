@@ -46,20 +46,23 @@ class Adjusting:
         adjusted, plain = self._values(Field.ADJUSTED), self._values(Field.CLOSE)
         if plain is not None and vendor.midpoints:
             plain = np.where(plain == 0, np.nan, np.abs(plain))
-        for divisor in (self._factor(Field.DIVISOR), self._factor(Field.UNIT)):
-            plain = plain if plain is None or divisor is None else plain / divisor
-        if plain is not None and (factor := self._factor(Field.FACTOR)) is not None:
-            adjusted = plain * (factor / factor[-1])
+        for use in (Field.DIVISOR, Field.UNIT):
+            if plain is not None and (divisor := self._factor(use, plain)) is not None:
+                plain = plain / divisor
+        if plain is not None and (factor := self._factor(Field.FACTOR, plain)) is not None:
+            adjusted = plain * (factor / fill_forward(factor)[-1])
 
         total, bare = self._growth(Field.RETURN), self._growth(Field.PRICE_RETURN)
         if plain is not None and not self._agree(plain, bare if total is None else total):
             total = bare = None
-        split = Field.DIVISOR in vendor.headings and Field.DIVISOR not in table.frames and bare is None
+        # A vendor with no divisor has its splits in the adjusted close.
+        undone = Field.DIVISOR in table.frames if Field.DIVISOR in vendor.headings else adjusted is not None
+        split = vendor.raw_closes and not undone and bare is None
         if total is not None:
             adjusted = self._following(plain if adjusted is None else adjusted, total)
             plain = None if split else plain
         elif split and self._is_price:
-            advice = "A split shows as a loss. Export the adjustment factor or the returns too."
+            advice = "A split shows as a loss. Export adjusted closes, an adjustment factor or the returns."
             self._account.named(
                 "columns", "Prices are not adjusted for splits", [table.name], advice, kind="splits"
             )
@@ -69,9 +72,16 @@ class Adjusting:
             note_compounding(self._findings)
 
         last, bare_last = self._growth(Field.DELISTING), self._growth(Field.PRICE_DELISTING)
-        if Field.DELISTING in vendor.headings and self._is_price:
+        if (
+            vendor.delistings
+            and self._is_price
+            and (quotes := plain if adjusted is None else adjusted) is not None
+        ):
+            last, bare_last = (
+                None if growth is None else self._once(growth, quotes) for growth in (last, bare_last)
+            )
             self._name_bare_delistings(
-                plain if adjusted is None else adjusted, bare_last if last is None else last
+                quotes, bare_last if last is None else last, bare if total is None else total
             )
         first, second = (
             None
@@ -106,10 +116,22 @@ class Adjusting:
         frame = self._frame(use)
         return None if frame is None else growth_of(frame, self._percent, self._account)
 
-    def _factor(self, use: Field) -> Floats | None:
+    def _factor(self, use: Field, prices: Floats) -> Floats | None:
         """A cumulative factor, which holds until the next. It is 0 or empty where the vendor has none."""
-        values = self._values(use)
-        return None if values is None else np.nan_to_num(_filled(np.where(values > 0, values, np.nan)), nan=1)
+        if (values := self._values(use)) is None:
+            return None
+        values = np.where(values > 0, values, np.nan)
+        factor = np.nan_to_num(_filled(values), nan=1)
+        lacking = np.isnan(values) & ~np.isnan(prices)
+        # Unless it is written only where it changes, a blank between two values may be either.
+        if lacking.sum() < np.count_nonzero(~np.isnan(values)):
+            unsure = lacking & (np.abs(fill_forward(values[::-1])[::-1] - factor) > 0)
+            cases = (f"{self._assets[c]} on {self._dates[r]:%Y-%m-%d}" for r, c in np.argwhere(unsure))
+            self._account.named(
+                "cells", f"Left out prices whose {self._table.titles[use]} is blank where it changes", cases
+            )
+            factor[unsure] = np.nan
+        return factor
 
     def _after_absence(self) -> Bools | bool:
         """Where rows are missing before a row, its return does not reach back to the last price."""
@@ -149,16 +171,35 @@ class Adjusting:
             prices = prices / prices[first] * START * np.nan_to_num(growth[first], nan=1)
         return prices
 
-    def _name_bare_delistings(self, prices: Floats | None, returns: Floats | None) -> None:
-        if prices is not None:
-            ended = np.isnan(prices[-1]) & ~np.isnan(prices).all(axis=0)
-            self._account.named(
-                "cells",
-                "Assets that end early with no delisting return",
-                self._assets[ended if returns is None else ended & np.isnan(returns).all(axis=0)],
-                "They are paid out at their last price. Export DLRET too, or give --haircut.",
-                kind="delistings",
-            )
+    def _once(self, growth: Floats, prices: Floats) -> Floats:
+        """A merge by PERMNO alone puts a delisting return on every row, even if it comes after them all."""
+        to_come = np.cumsum(~np.isnan(growth[::-1]), axis=0)[::-1]
+        repeated, trading = to_come[0] > 1, ~np.isnan(prices[-1])
+        advice = "Merge it on the date of the delisting too."
+        for which, fate in (
+            (~trading, "once, at the last"),
+            (trading, "on none, as the asset trades to the end"),
+        ):
+            headline = f"A delisting return on several rows was taken {fate}"
+            self._account.named("cells", headline, self._assets[repeated & which], advice, kind="delistings")
+        return np.where((to_come > 1) | (repeated & trading), np.nan, growth)
+
+    def _name_bare_delistings(
+        self, prices: Floats, delistings: Floats | None, returns: Floats | None
+    ) -> None:
+        """Without a column of its own, a delisting return is that of the asset's last row."""
+        ended = np.isnan(prices[-1]) & ~np.isnan(prices).all(axis=0)
+        listed = self._values(Field.DATE)
+        if delistings is not None:
+            ended &= np.isnan(delistings).all(axis=0)
+        elif Field.DELISTING not in self._table.vendor.headings and returns is not None:
+            rows = ~np.isnan(returns if listed is None else listed)
+            ended &= np.isnan(returns[len(rows) - 1 - rows[::-1].argmax(axis=0), np.arange(rows.shape[1])])
+        advice = "They are paid out at their last price, less any --haircut."
+        if Field.DELISTING in self._table.vendor.headings and Field.DELISTING not in self._table.titles:
+            advice += " Export DLRET too."
+        headline = "Assets that end early with no delisting return"
+        self._account.named("cells", headline, self._assets[ended], advice, kind="delistings")
 
 
 def row_before(values: Floats) -> Floats:

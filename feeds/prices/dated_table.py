@@ -21,6 +21,11 @@ from indextrack.feeds.prices.spreading import Spreading
 from indextrack.feeds.prices.table import Table
 from indextrack.feeds.read_options import ReadOptions
 
+_PERCENT = r"(?i)(?<!\d)(?<!\d )%|\bin per ?cent|\(per ?cent|pct_chg"
+_LOGARITHMS = (
+    r"(?i)(?<![a-z])(log|ln|logarithmic|continuously compounded)[ _-]?(\w+ )?ret|ret\w*[ _(-]+log(?![a-z])"
+)
+
 
 def read_dated_table(
     grid: Grid, heading: Heading, vendor: Vendor, options: ReadOptions, findings: Findings, account: Account
@@ -54,6 +59,12 @@ def read_dated_table(
         grid, layout, body, places, vendor, options, findings, account
     ).spread()
     currencies = dict.fromkeys(sorted(body.reader.currencies), grid.name) | stated
+
+    def says(pattern: str) -> bool:
+        """Whether a title does, or the heading of every main column."""
+        main = (re.search(pattern, column.title) for column in next(iter(places.values()), {}).values())
+        return any(re.search(pattern, title) for title in heading.titles.values()) or all(main)
+
     return Table(
         name=grid.name,
         layout=layout.name,
@@ -66,6 +77,8 @@ def read_dated_table(
         },
         dividends=_dividends(grid.name, layout, vendor, headings.get(Field.CLOSE), list(titles.values())),
         in_percent=body.reader.saw_percent,
+        bare_percent=(vendor.percent and not vendor.headings) or says(_PERCENT),
+        logarithmic=says(_LOGARITHMS),
         vendor_bars=Field.BAR in layout.fields,
         encoding=grid.encoding,
         separator=grid.separator,
@@ -90,5 +103,5 @@ def _dividends(name: str, layout: Layout, vendor: Vendor, title: str | None, tit
         adjusted = re.search(r"(?<!split )(?<!non )(?<!not )\badj(usted|close)?\b", normal_heading(name))
         return Dividends.INCLUDED if adjusted else Dividends.UNKNOWN
     # Nasdaq and Investing.com never adjust for dividends.
-    plain = vendor.plain_closes or title == "Close/Last" or "Change %" in titles
+    plain = vendor.plain_closes or vendor.raw_closes or title == "Close/Last" or "Change %" in titles
     return Dividends.EXCLUDED if plain or Field.ADJUSTED in layout.fields else Dividends.UNKNOWN

@@ -33,7 +33,7 @@ def quotes_of(table: Table, options: ReadOptions, findings: Findings, account: A
     returned = any(
         vendor.own_field(titles[use] or "") for use in frames.keys() & {Field.RETURN, Field.PRICE_RETURN}
     )
-    if returned or Field.DIVISOR in vendor.headings or Field.FACTOR in frames:
+    if returned or (vendor.raw_closes and plain is not None):
         adjusted, plain = Adjusting(replace(table, frames=frames), options, findings, account).prices()
         adjusted_title = adjusted_title or plain_title
         if options.returns:
@@ -47,8 +47,7 @@ def quotes_of(table: Table, options: ReadOptions, findings: Findings, account: A
 
     prices, closes, dividends = _paired(adjusted, plain, table.dividends, findings)
     if closes is None and not returned:
-        bare_percent = vendor.percent and not vendor.headings
-        prices = as_prices(table.name, prices, table.in_percent, bare_percent, options, findings, account)
+        prices = as_prices(prices, table, options, findings, account)
     if dead:
         prices, closes = _until_delisted(prices, closes, dead, account)
     for use in (use for use in INDEX_FIELDS if use in frames):

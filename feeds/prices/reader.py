@@ -22,7 +22,8 @@ def read_price_table(grid: Grid, options: ReadOptions, findings: Findings) -> Qu
     """The whole way, for a table that stands alone."""
     account = Account()
     quotes = quotes_of(read_table(grid, options, findings, account), options, findings, account)
-    account.warn(findings)
+    # The rest is said of prices, and this may be a table of anything.
+    account.warn(findings, only="left-out")
     return quotes
 
 
@@ -40,7 +41,8 @@ def read_table(grid: Grid, options: ReadOptions, findings: Findings, account: Ac
         if (chosen := one_of_stacked(grid, options, own)) is None:
             raise
         table = _read_arranged(chosen, top_rows(chosen), vendor, options, findings, own)
-    own.harmless("sheets", "not chosen", grid.other_sheets)
+    own.used("sheets", "the one that was read", grid.sheets[:1])
+    own.harmless("sheets", "not chosen", grid.sheets[1:])
     account.include(own)
     return table
 

@@ -7,6 +7,7 @@ from indextrack.core.arrays import Bools, Floats
 from indextrack.core.errors import DataError
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.parsing.account import Account
+from indextrack.feeds.prices.table import Table
 from indextrack.feeds.read_options import ReadOptions
 
 START = 100.0
@@ -48,17 +49,10 @@ def _without_codes(table: pd.DataFrame, codes: tuple[float, ...], account: Accou
 
 
 def as_prices(
-    name: str,
-    table: pd.DataFrame,
-    in_percent: bool,
-    bare_percent: bool,
-    options: ReadOptions,
-    findings: Findings,
-    account: Account,
+    table: pd.DataFrame, source: Table, options: ReadOptions, findings: Findings, account: Account
 ) -> pd.DataFrame:
-    """`table` itself if it holds prices; with --returns, its returns compounded. `in_percent` says that
-    its cells had percent signs, which are already divided out, and `bare_percent` that its vendor writes
-    percentages without them."""
+    """`table` itself if it holds prices; with --returns, its returns compounded."""
+    name, in_percent = source.name, source.in_percent
     values = _without_codes(table, _NO_RETURN, account) if options.returns else table.to_numpy()
     sample = values[:, :: max(values.shape[1] // 50, 1)]
     numbers = sample[np.isfinite(sample) & ~np.isin(sample, _NO_RETURN + _NO_FRACTION)]
@@ -82,7 +76,8 @@ def as_prices(
         if options.hints_only:
             return table
         raise DataError(f"{name} looks like prices, not returns: none is negative. Leave out --returns.")
-    elif not in_percent and bare_percent:
+    elif not in_percent and source.bare_percent:
+        account.used("cells", "returns in percent, as the file says", [name])
         values = values / 100
     elif not in_percent and typical >= _SMALLEST_PERCENT:
         note_percentages(name, findings)
@@ -94,6 +89,9 @@ def as_prices(
         )
     elif not in_percent:
         values = _without_codes(table, _NO_RETURN + _NO_FRACTION, account)
+    if source.logarithmic:
+        account.named("cells", "Returns were read as logarithmic, as the file says", [name], kind="returns")
+        values = np.expm1(values.clip(max=100))
     _refuse_ruin(table, values, values <= -1)
     note_compounding(findings)
     return pd.DataFrame(compounded(1 + values), table.index, table.columns)

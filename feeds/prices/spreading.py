@@ -1,5 +1,7 @@
 """The rows that were read, spread out by day and security."""
 
+import math
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -90,10 +92,23 @@ class Spreading:
         ]
         if len({naming.identity for naming in namings}) == 1:
             namings.append(namings[0]._replace(title=asset_of_file(self.grid.name)))
-        return Spread(frames, dict.fromkeys(namings, 0), {})
+        currencies: dict[str, str] = {}
+        for column in self.layout.labels[Field.CURRENCY]:
+            self.account.used("columns", Field.CURRENCY.value, [column.heading])
+            currencies |= dict.fromkeys(self.body.labels[column.position].texts, column.name)
+        return Spread(frames, dict.fromkeys(namings, 0), currencies)
 
     def _by_row(self, dates: pd.DatetimeIndex, rows: Ints, securities: list[str], owners: Ints) -> Spread:
         namings = {}
+        if len(securities) == len(rows) > 2 * len(dates) > 4:
+            advice = "If that column does not name the assets, head the one that does Ticker."
+            self.account.named(
+                "columns",
+                "No asset has two rows, going by",
+                [next(iter(self.layout.labels.values()))[0].title],
+                advice,
+                kind="names",
+            )
         if self._labels(Field.IDENTITY) and self._labels(Field.TICKER):
             days = dates.to_numpy("datetime64[D]").astype(np.int64)[rows]
             namings = namings_of(securities, owners, self._labels(Field.TICKER, Field.SHARE_CLASS)[:2], days)
@@ -128,9 +143,27 @@ class Spreading:
             return pd.DataFrame(table.reshape(len(dates), -1), dates, securities, copy=False)
 
         frames = {use: frame(numbers) for use, numbers in zip(own, values.T, strict=True)} | indexes
+        if Field.CLOSE in own and Field.ADJUSTED not in own:
+            for splits in self._labels(Field.SPLIT):
+                self._name_unadjusted(frames[Field.CLOSE], splits.texts, splits.codes[kept], rows, owners)
         if Field.CLOSE in own and own.keys() & {Field.RETURN, Field.PRICE_RETURN}:
             frames[Field.DATE] = frame(1)
         return Spread(frames, namings, currencies)
+
+    def _name_unadjusted(
+        self, closes: pd.DataFrame, texts: list[str], codes: Ints, rows: Ints, owners: Ints
+    ) -> None:
+        """Some vendors' closes allow for the splits that they list, and some do not."""
+        sizes, quotes, found = np.array([_split_size(text) for text in texts])[codes], closes.to_numpy(), []
+        for n in np.flatnonzero(sizes > 0):
+            before = quotes[: rows[n] + 1, owners[n]]
+            last = before[before > 0][-2:]
+            if len(last) == 2 and abs(abs(np.log(last[1] / last[0])) - sizes[n]) < sizes[n] / 2:
+                found.append(f"{closes.columns[owners[n]]} on {closes.index[rows[n]]:%Y-%m-%d}")
+        advice = "They are used as they stand: export adjusted closes."
+        self.account.named(
+            "cells", "The closes jump at splits that the file lists", found, advice, kind="splits"
+        )
 
     def _account_for_labels(self, securities: list[str], owners: Ints, kept: Bools | slice) -> dict[str, str]:
         """Also gives each currency that they state, with a security that is in it."""
@@ -152,6 +185,13 @@ class Spreading:
             self.account.named("columns", headline, mixed, advice, kind="names")
             self.account.used("columns", use.value, [] if mixed else [column.title])
         return currencies
+
+
+def _split_size(text: str) -> float:
+    """The size of the logarithm of a ratio such as `2`, `0.5` or `3:2`, and 0 for anything else."""
+    found = re.fullmatch(r"(\d+\.?\d*)(?: ?[:/] ?(\d+\.?\d*))?", text.replace(",", ".")[:30])
+    new, old = (float(found[1]), float(found[2] or 1)) if found else (0, 0)
+    return abs(math.log(new / old)) if new and old else 0
 
 
 def _by_date(values: Floats, rows: Ints, count: int) -> Floats:

@@ -29,7 +29,8 @@ class Table:
     """`frames` are days × securities, one for each thing that was read, with the main one first. That of
     `Field.DATE` is 1 where a security has a row. `titles` has the heading of each, if it has one.
     `namings` maps each to the last day on which it held, for securities that go by an identifier.
-    `dividends` is what the closes hold."""
+    `dividends` is what the closes hold. Returns are `in_percent` if their cells had the sign, which is
+    already divided out, and `bare_percent` or `logarithmic` if the heading or the vendor says so."""
 
     name: str
     layout: str
@@ -40,6 +41,8 @@ class Table:
     currencies: Mapping[str, str]
     dividends: Dividends
     in_percent: bool
+    bare_percent: bool
+    logarithmic: bool
     vendor_bars: bool
     encoding: str | None
     separator: str | None

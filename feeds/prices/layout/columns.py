@@ -10,16 +10,25 @@ from indextrack.core.errors import DataError
 from indextrack.feeds.parsing.account import Account
 from indextrack.feeds.parsing.grid import Grid
 from indextrack.feeds.parsing.heading import Heading
-from indextrack.feeds.parsing.numbers import is_currency, is_missing, looks_like_number
+from indextrack.feeds.parsing.numbers import currency_in, is_currency, is_missing, looks_like_number
 from indextrack.feeds.parsing.vendors import ANY_VENDOR, Vendor
-from indextrack.feeds.parsing.vocabulary import ASSET_HEADINGS, Field, date_rank, headings, normal_heading
+from indextrack.feeds.parsing.vocabulary import (
+    ALSO_TICKERS,
+    ASSET_HEADINGS,
+    Field,
+    date_rank,
+    headings,
+    normal_heading,
+)
 
 # What a row may be labelled, in the date column. The first two are in order of preference.
 _CODES = headings("code, loc, mnem, dscd, permno, isin, cusip, sedol, id")
 _NAMES = (*(label for label in ASSET_HEADINGS if label not in _CODES), *_CODES)
 _FIELDS = headings("datatype, field, attribute")
-_CURRENCIES = headings("currency, ccy, curr")
+_CURRENCIES = headings("currency, ccy, curr, crncy")
 _REMARKS = headings("start, start date, end, end date, frequency, period, bdate, pricing source, source")
+
+_NOT_PRICES = r"market (cap|value)|firm size|number of|volume|dividend yield|shares outstanding"
 
 
 @dataclass(frozen=True)
@@ -72,14 +81,7 @@ def read_columns(grid: Grid, heading: Heading, vendor: Vendor, account: Account)
         else:
             advice = "Check that they do not change what the prices mean."
             account.named("rows", "Passed over rows of the heading that were not understood", shown, advice)
-    stated = ""
-    for title in heading.titles.values():
-        found = re.search(r"(?i:\bin|currency:?) +([A-Za-z]{3})\b(?!/)", title)
-        if found and is_currency(found[1]):
-            stated = found[1]
-            account.used("rows", Field.CURRENCY.value, [title[:60]])
-        else:
-            account.harmless("rows", "titles", [title[:60]])
+    stated = _account_for_titles(heading.titles.values(), account)
 
     names, fields, codes, currencies = ([""] * heading.width if n is None else rows[n] for n in roles)
     if roles.field is not None:
@@ -91,10 +93,34 @@ def read_columns(grid: Grid, heading: Heading, vendor: Vendor, account: Account)
     if _count(currencies) == 1:
         currencies = _spread(currencies)
     columns = (
-        Column(c, f"{names[c]} {fields[c]}".strip(), names[c], fields[c], codes[c], currencies[c] or stated)
+        Column(
+            c,
+            f"{names[c]} {fields[c]}".strip(),
+            names[c],
+            fields[c],
+            codes[c],
+            currencies[c] or currency_in(names[c]) or currency_in(fields[c]) or stated,
+        )
         for c in range(heading.width)
     )
     return [_decoded(column, vendor) for column in columns if column.position != date]
+
+
+def _account_for_titles(titles: Iterable[str], account: Account) -> str:
+    """Also gives the currency that they state, if any."""
+    stated = ""
+    for title in titles:
+        if currency := currency_in(title):
+            stated = currency
+        if re.search(_NOT_PRICES, words := normal_heading(title)) and not re.search(
+            "price|clos|return", words
+        ):
+            account.named("rows", "Read as prices, though the title is", [title[:60]], kind="layout")
+        elif currency:
+            account.used("rows", Field.CURRENCY.value, [title[:60]])
+        else:
+            account.harmless("rows", "titles", [title[:60]])
+    return stated
 
 
 def _roles(
@@ -154,7 +180,7 @@ def _field_row(rows: dict[int, list[str]], named_at: int | None, vendor: Vendor)
 
     def known_share(n: int) -> float:
         cells = list(filter(None, _spread(rows[n])))
-        return sum(vendor.field_of(cell) is not None for cell in cells) / len(cells)
+        return sum(bool(vendor.field_of(cell)) and cell not in ALSO_TICKERS for cell in cells) / len(cells)
 
     at = max(rows, key=lambda n: (known_share(n), len(set(rows[n]))))
     fields = set(map(vendor.field_of, rows[at]))

@@ -43,8 +43,11 @@ def price_fields(name: str, titles: Sequence[str], vendor: Vendor, options: Read
         """Only a vendor's own heading tells exactly what a factor or a return is."""
         return {title: kind for title in titles if (kind := vendor.own_field(title)) and kind in kinds}
 
-    if wanted := options.price_column:
-        kind = vendor.field_of(wanted)
+    plain, returns = having(Field.CLOSE, Field.PRICE), having(*_RETURNS)
+    beside = dict.fromkeys(plain if len(plain) == 1 else [], Field.CLOSE)
+    kind = vendor.field_of(wanted) if (wanted := options.price_column) else None
+    # Factors and returns make the adjusted close.
+    if wanted and not (kind is Field.ADJUSTED and own(Field.FACTOR, Field.RETURN)):
         alike = having(kind, Field.PRICE if kind is Field.CLOSE else kind) if kind in CLOSING_FIELDS else []
         if found := [title for title in titles if normal_heading(title) == normal_heading(wanted)] or alike:
             kind = vendor.field_of(found[0])
@@ -52,14 +55,17 @@ def price_fields(name: str, titles: Sequence[str], vendor: Vendor, options: Read
                 raise _holds_returns(name)
             priced = kind in (*CLOSING_FIELDS, *_RETURNS, Field.BAR)
             use = kind if kind in (Field.ADJUSTED, *_RETURNS) else Field.CLOSE
-            return one(found, use) | (own(*_COMPANIONS) if priced else {})
+            return (
+                one(found, use)
+                | (beside if use is Field.ADJUSTED else {})
+                | (own(*_COMPANIONS) if priced else {})
+            )
         if not options.hints_only:
             return {}
-    plain, returns = having(Field.CLOSE, Field.PRICE), having(*_RETURNS)
     if options.returns and returns and not own(*_RETURNS):
         return one(returns, Field.RETURN)
     if adjusted := one(having(Field.ADJUSTED), Field.ADJUSTED):
-        uses = adjusted | dict.fromkeys(plain if len(plain) == 1 else [], Field.CLOSE)
+        uses = adjusted | beside
     else:
         uses = one(plain, Field.CLOSE)
     if uses or (options.returns and returns):

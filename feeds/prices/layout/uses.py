@@ -17,19 +17,30 @@ from indextrack.feeds.prices.layout.arrangements import holds_dates
 from indextrack.feeds.prices.layout.columns import Column
 from indextrack.feeds.prices.layout.joined_names import split_names
 from indextrack.feeds.prices.layout.price_fields import no_price_error, price_fields
+from indextrack.feeds.prices.layout.tickers import ticker_column
 from indextrack.feeds.read_options import ReadOptions
 
 NO_PRICES = "Left out columns that hold no prices"
 _CALENDAR = r"year|quarter|month|week|weekday|day"
 _DESCRIPTIONS = (
-    rf"{_CALENDAR}|(gics |sub )*(sector|industry)|((company|security|stock|short|long) )?name|company|country"
+    rf"{_CALENDAR}|(gics |sub )*(sector|industry)|(short|long) name|country|row id"
     r"|description|source|(total |trade |trading )?(volume|turnover)|(pct |percent )?change( pct| percent)?"
 )
 # These are read only to see that one ticker is one security throughout.
-_QUALIFIERS = r"isin|cusip|sedol|figi|(asset|security) id|exchange|mic|market|board ?id|series|(share )?class"
-_TICKERS = ASSET_HEADINGS[: ASSET_HEADINGS.index("permno")]
+_QUALIFIERS = (
+    r"isin|cusip|sedol|figi|(asset|security) id|exchange|mic|market|board ?id|series|(share )?class"
+    r"|((company|security|stock) )?name|company"
+)
 _COUNTERS = ("", "index", "unnamed 0", "level 0", "id", "no", "nr", "row")
-_LABELS = (Field.IDENTITY, Field.SHARE_CLASS, Field.SERIES, Field.CURRENCY)
+_LABELS = (
+    Field.IDENTITY,
+    Field.SHARE_CLASS,
+    Field.SERIES,
+    Field.CURRENCY,
+    Field.SPLIT,
+    Field.TIME,
+    Field.QUALIFIER,
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,7 @@ def find_layout(
     if any(column.heading or column.code for column in columns):
         return _wide(name, split_names(columns, vendor, account), vendor, options, account)
     known = [c for c in columns if vendor.field_of(c.name) and c.name not in ALSO_TICKERS]
-    ticker = _ticker_column(heading, columns, vendor, bool(known))
+    ticker = ticker_column(heading, columns, vendor, bool(known))
     if ticker or any(vendor.field_of(c.name) is Field.IDENTITY for c in known):
         return _by_row(name, heading, columns, ticker, vendor, options, account)
     closes = any(vendor.field_of(c.name) in (Field.ADJUSTED, Field.CLOSE) for c in known)
@@ -122,35 +133,6 @@ def _counts_rows(heading: Heading, column: Column) -> bool:
     return bool(cells) and cells == [str(number) for number in range(first, first + len(cells))]
 
 
-def _ticker_column(
-    heading: Heading, columns: list[Column], vendor: Vendor, has_fields: bool
-) -> Column | None:
-    if own := [column for column in columns if vendor.own_field(column.name) is Field.TICKER]:
-        return own[0]
-    named = {column: text for column in columns if (text := normal_heading(column.name)) in ASSET_HEADINGS}
-    ranked = sorted(named, key=lambda column: ASSET_HEADINGS.index(named[column]))
-    if any(vendor.own_field(column.name) is Field.IDENTITY for column in columns):
-        return next((column for column in ranked if named[column] in _TICKERS), None)
-    days = heading.cells(heading.date_column)
-    repeats = len(set(days)) < len(days)
-    for column in ranked:
-        cells = heading.cells(column.position)
-        words = not all(map(looks_like_number, cells))
-        # SYM and TIC are also tickers, and a database's id differs in every row.
-        if has_fields and (words or repeats or len(set(cells)) < len(cells) or named[column] != "id"):
-            return column
-        if words and (repeats or len(columns) == 2 or named[column] in ASSET_HEADINGS[:2]):
-            return column
-    if repeats and (has_fields or len(columns) == 2):
-        # Under any heading, words that tell the rows of one date apart name the assets.
-        for column in (column for column in columns if vendor.own_field(column.name) is not Field.SERIES):
-            cells = heading.cells(column.position)
-            distinct = len(cells) == len(days) == len(set(zip(cells, days, strict=False)))
-            if distinct and not any(map(looks_like_number, cells)) and not re.match(r"\d\d?:", cells[0]):
-                return column
-    return None
-
-
 def _by_row(
     name: str,
     heading: Heading,
@@ -162,10 +144,10 @@ def _by_row(
 ) -> Layout:
     """Each column holds one thing, and each row is one asset's."""
     labels = {Field.TICKER: [ticker]} if ticker else {}
-    rest = []
+    rest, identified = [], any(vendor.own_field(column.name) is Field.IDENTITY for column in columns)
     for column in (replace(c, heading=c.name) for c in columns if c is not ticker):
-        kind = vendor.field_of(column.heading) or _label_field(heading, column)
-        if kind in (*_LABELS, Field.TIME, Field.QUALIFIER):
+        kind = vendor.field_of(column.heading) or _label_field(heading, column, identified)
+        if kind in _LABELS:
             labels.setdefault(kind, []).append(column)
         else:
             rest.append(column)
@@ -187,16 +169,18 @@ def _by_row(
     return Layout("long", numbers, set(map(vendor.field_of, titles)), labels)
 
 
-def _label_field(heading: Heading, column: Column) -> Field | None:
+def _label_field(heading: Heading, column: Column, identified: bool) -> Field | None:
     words, cells = normal_heading(column.heading), heading.cells(column.position)
     # An id that differs in every row is the row's own.
     if re.fullmatch(_QUALIFIERS, words) or (words in ("id", "code") and len(set(cells)) < len(cells)):
-        return Field.QUALIFIER
+        return None if identified else Field.QUALIFIER
     return Field.TIME if words == "time" else None
 
 
 def _wide(name: str, columns: list[Column], vendor: Vendor, options: ReadOptions, account: Account) -> Layout:
     """Each column is one asset's. One that does not say what it holds is taken for its price."""
+    currencies = [column for column in columns if vendor.field_of(column.heading) is Field.CURRENCY]
+    columns = [column for column in columns if vendor.field_of(column.heading) is not Field.CURRENCY]
     assets: dict[str, list[Column]] = {}
     for column in columns:
         assets.setdefault(column.identity, []).append(column)
@@ -221,15 +205,17 @@ def _wide(name: str, columns: list[Column], vendor: Vendor, options: ReadOptions
     ]:
         wanted = max(chosen, key=chosen.__getitem__, default="close")
         raise DataError(f"{name} has no {wanted} for {listing(lacking)}. Add it, or remove their columns.")
-    for pattern, headline in vendor.cautions.items():
-        account.named(
-            "columns", headline, (c.name for c in columns if re.fullmatch(pattern, c.name)), kind="layout"
-        )
+    for column in columns:
+        if caution := _caution(column.name, vendor):
+            account.named("columns", caution, [column.name], kind="layout")
     left_out = {column.position: column.title for own in unpriced for column in own}
     account.named("columns", NO_PRICES, left_out.values())
     numbers = _sorted_out([c for c in columns if c.position not in left_out], uses, vendor, account)
     return Layout(
-        "wide, by field and ticker" if chosen else "wide", numbers, set(map(vendor.field_of, titles))
+        "wide, by field and ticker" if chosen else "wide",
+        numbers,
+        set(map(vendor.field_of, titles)),
+        {Field.CURRENCY: currencies},
     )
 
 
@@ -246,19 +232,30 @@ def _sorted_out(
             unused[column.heading or column.title] = vendor.field_of(column.heading)
     for title, kind in unused.items():
         words = normal_heading(title)
-        if kind is Field.SPLIT and Field.ADJUSTED not in numbers:
-            advice = "If the closes do not allow for them, export adjusted closes."
-            account.named("columns", "Splits are listed but were not applied", [title], advice, kind="splits")
+        if caution := _caution(title, vendor):
+            account.named("columns", caution, [title], kind="layout")
+        elif kind is Field.RETURN and not numbers.keys() & {Field.ADJUSTED, Field.RETURN, Field.PRICE_RETURN}:
+            advice = "If they allow for splits or dividends and the prices do not, give --returns."
+            account.named("columns", "Passed over returns beside the prices", [title], advice, kind="returns")
         elif kind in (Field.SPLIT, Field.BAR, Field.MEASURE, Field.OTHER):
             account.harmless("columns", kind.value, [title])
         elif kind:
             account.harmless("columns", "not needed beside the price that was read", [title])
-        elif re.fullmatch(_DESCRIPTIONS, words) or words in ASSET_HEADINGS or date_rank(title) is not None:
+        elif (
+            re.fullmatch(_DESCRIPTIONS, words)
+            or re.fullmatch(_QUALIFIERS, words)
+            or words in ASSET_HEADINGS
+            or date_rank(title) is not None
+        ):
             account.harmless("columns", Field.OTHER.value, [title])
         else:
             advice = "If one changes what a price means, as an adjustment factor does, apply it first."
             account.named("columns", "Passed over columns that were not understood", [title], advice)
     return numbers
+
+
+def _caution(title: str, vendor: Vendor) -> str | None:
+    return next((said for pattern, said in vendor.cautions.items() if re.fullmatch(pattern, title)), None)
 
 
 def asset_of_file(name: str) -> str:

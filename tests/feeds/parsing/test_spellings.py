@@ -123,7 +123,7 @@ def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
     with pd.ExcelWriter(path) as book:
         (PRICES * 2).to_excel(book, sheet_name="Old")
         PRICES.to_excel(book, sheet_name="New")
-    with pytest.raises(DataError, match=r"Old, New.*--sheet"):
+    with pytest.raises(DataError, match=r"Old \(1\), New \(2\).*--sheet"):
         inspect(path)
     with pytest.raises(SettingsError, match="Old, New"):
         inspect(path, sheet="Newer")

@@ -6,7 +6,7 @@ import xlwt
 
 from indextrack.core.errors import DataError
 from indextrack.feeds.inspection import inspect
-from tests.feeds.samples import account, assert_same, market, write
+from tests.feeds.samples import account, assert_same, findings, market, write
 
 PRICES = market(10)
 
@@ -56,3 +56,12 @@ def test_an_xls_file_whose_directory_is_out_of_order(tmp_path):
     content[entry + 128 : entry + 128 + 67] = name.ljust(64, b"\0") + struct.pack("<HB", len(name), 2)
     content[entry + 68 : entry + 72] = struct.pack("<i", 2)
     assert_same(inspect(write(tmp_path, bytes(content), "odd.xls")).prices, PRICES)
+
+
+def test_what_a_workbook_shows_but_does_not_hold_is_named(tmp_path):
+    def change(sheet):
+        sheet["C2"].number_format, sheet["D2"].number_format = '"$"0.00', "[$€-407] 0.00"
+        sheet["E5"] = "=E4"
+
+    said = findings(xlsx(tmp_path, change))
+    assert "$, €" in said["currencies"] and "Formulas" in said["left-out"]

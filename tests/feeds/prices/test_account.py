@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -39,7 +40,7 @@ def test_a_row_of_the_heading_that_is_not_understood_is_named(tmp_path):
     assert "Basis | gross | net" in findings(path)["left-out"]
 
 
-@pytest.mark.parametrize("title", ["ISIN", "Exchange", "Series", "id"])
+@pytest.mark.parametrize("title", ["ISIN", "Exchange", "Series", "id", "Name"])
 def test_what_may_tell_two_securities_of_one_ticker_apart_is_checked(title):
     table = LONG.assign(**{title: "X" + LONG["Ticker"]})
     assert not account(table)["named"]
@@ -47,10 +48,59 @@ def test_what_may_tell_two_securities_of_one_ticker_apart_is_checked(title):
     assert f"differ in {title}" in (said := findings(table)["names"]) and "BBB (XBBB and OTHER)" in said
 
 
-def test_splits_that_were_not_applied_are_named():
-    table = bars(PRICES["AAA"]).assign(splitFactor=1)
-    assert "splitFactor" in findings(table)["splits"]
+@pytest.mark.parametrize(
+    ("title", "ratio"), [("Stock Splits", "1.25"), ("splitFactor", "0.8"), ("Splits", "5:4")]
+)
+def test_a_listed_split_is_held_against_the_closes(title, ratio):
+    table = bars(PRICES["AAA"]).assign(**{title: ["0"] * 10 + [ratio] + ["1"] * 29})
+    assert not findings(table)
+    table.loc["2021-01-18":, "Close"] *= 0.8
+    assert "2021-01-18" in findings(table)["splits"]
     assert not findings(table.assign(adjClose=PRICES["AAA"]))
+
+
+def test_returns_beside_closes_are_named():
+    assert "--returns" in findings(bars(PRICES["AAA"]).assign(Return=0.01))["returns"]
+
+
+@pytest.mark.parametrize(
+    ("title", "heading", "unit"),
+    [
+        ("Daily returns (%)", "A", lambda r: 100 * r),
+        ("", "Return (%)", lambda r: 100 * r),
+        ("Log returns", "A", np.log1p),
+        ("", "log_return", np.log1p),
+        ("The top 10% of logging firms", "A", lambda r: r),
+    ],
+)
+def test_returns_are_in_the_unit_that_the_file_states(tmp_path, title, heading, unit):
+    returns = PRICES["AAA"].pct_change().iloc[1:] / 10
+    path = write(tmp_path, f"{title}\n{unit(returns).rename(heading).to_csv()}")
+    np.testing.assert_allclose(inspect(path, returns=True).prices.iloc[:, 0], 100 * (1 + returns).cumprod())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,A (USD),B (EUR)\n2021-01-04,1,2",
+        "Date,A,B\n2021-01-04,$1,C$2",
+        "Date,Ticker,Close,CurrencyCode\n2021-01-04,A,1,USD\n2021-01-04,B,1,JPY",
+        ",A,A,B,B\nDates,PX_LAST,CRNCY,PX_LAST,CRNCY\n2021-01-04,1,GBp,2,USD",
+        "Prices in USD\nDate,A\n2021-01-04,1\nPrices in EUR\nDate,A\n2021-01-05,1",
+    ],
+)
+def test_currencies_are_found_wherever_they_are_stated(tmp_path, text):
+    assert "several currencies" in findings(write(tmp_path, text))["currencies"]
+
+
+@pytest.mark.parametrize("top", ["Market capitalisation in millions\nDate,A,B", "Date,A,EUR="])
+def test_what_says_that_it_is_no_stock_price_is_named(tmp_path, top):
+    assert "layout" in findings(write(tmp_path, f"{top}\n2021-01-04,1,2"))
+
+
+def test_a_key_of_the_rows_is_not_taken_for_the_ticker_in_silence():
+    table = LONG.rename(columns={"Ticker": "Local"}).assign(Key=[f"r{n}" for n in range(len(LONG))])
+    assert "Key" in findings(table[["Key", "Date", "Local", "Close"]])["names"]
 
 
 def test_an_index_called_close_makes_the_table_wide():

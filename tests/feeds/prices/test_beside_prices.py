@@ -25,6 +25,7 @@ def test_plain_closes_follow_the_adjusted_ones_through_resampling(tmp_path):
     assert data.prices["AAA"].iloc[0] == 0.98 * PRICES["AAA"].iloc[4]
     assert_same(data.plain, PRICES.iloc[4::5, 1:].assign(BBB=np.nan))
     assert dataset(PRICES).plain is None
+    assert dataset(tmp_path, price_column="Adj Close").plain["AAA"].tolist() == PRICES["AAA"].tolist()
 
 
 def test_a_resampled_bar_with_an_old_quote_is_marked():

@@ -110,7 +110,9 @@ def test_the_price_column_is_the_adjusted_close_or_the_one_named(tmp_path):
             inspect(source, price_column="Clsoe")
 
 
-@pytest.mark.parametrize("columns", [("Bid", "Ask"), ("Price", "Last"), ("Open", "Volume")])
+@pytest.mark.parametrize(
+    "columns", [("Bid", "Ask"), ("BidClose", "AskClose"), ("Price", "Last"), ("Open", "Volume")]
+)
 def test_a_doubtful_price_column_needs_the_option(columns):
     table = market(names=columns)
     with pytest.raises(DataError, match="--price-column"):

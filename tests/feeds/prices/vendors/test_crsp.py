@@ -195,3 +195,21 @@ def test_returns_that_were_turned_into_percentages():
 def test_an_infinite_price_is_refused_before_it_spreads(tmp_path):
     with pytest.raises(DataError, match="A has inf under PRC on 2019-01-08"):
         inspect(write(tmp_path, table("1,7,A,10,,", "1,8,A,inf,0.1,")))
+
+
+def test_a_delisting_return_that_was_merged_onto_every_row_counts_once():
+    rows = ROWS[ROWS["PRC"].notna()].assign(DLRET=ROWS["PERMNO"].map({11: 0.5, 13: -0.7}))
+    prices = inspect(rows, index="vwretd").prices
+    growth = (prices.ffill().iloc[-1] / prices.iloc[0])[list(NAMES.values())]
+    np.testing.assert_allclose(growth, earned("RET").ffill().iloc[-1], rtol=2e-5)
+    assert all(name in findings(rows, index="vwretd")["delistings"] for name in ("OAK", "FIR"))
+
+
+def test_a_missing_delisting_return_is_named_in_the_later_format_too(tmp_path):
+    assert "delistings" not in findings(write(tmp_path, ciz()))
+    assert "FIR" in findings(write(tmp_path, ciz(ROWS.assign(DLRET=np.nan))))["delistings"]
+    assert "DelRet" in findings(write(tmp_path, ciz(ROWS.assign(DelRet=-0.7))))["layout"]
+
+
+def test_the_adjusted_close_can_be_asked_for_against_a_price_index():
+    assert_earned(inspect(ROWS, index="sprtrn", price_column="Adj Close").prices, earned("RET"))

@@ -95,7 +95,7 @@ def test_a_folder_with_a_file_for_each_day(tmp_path, heading, row, name):
         rows.append(("BBB", "BE" if n > 3 else "EQ", second, day, 2, "Q", "TQBR"))
         write(tmp_path, "\n".join([heading, *(row.format(*r) for r in rows)]), f"{name.format(day)}.csv")
     assert_same(inspect(tmp_path).prices, PRICES.iloc[:6])
-    assert set(findings(tmp_path)) == {"left-out"} and not account(tmp_path)["named"]
+    assert set(findings(tmp_path)) == {"left-out", "splits"}
     assert account(tmp_path, "rows")["named"] in (["N2"], ["B"], ["SMAL"])
 
 

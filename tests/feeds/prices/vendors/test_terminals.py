@@ -162,3 +162,22 @@ def test_a_field_that_is_not_known_to_be_a_price_must_be_asked_for(tmp_path, hea
 def test_a_row_of_broken_formulas_names_no_asset(tmp_path):
     text = under(",OAK US Equity,ELM US Equity\n,Last Price,Last Price\nDates,#NAME?,#NAME?", "10,20")
     assert columns_of(write(tmp_path, text)) == {"OAK US Equity": [10], "ELM US Equity": [20]}
+
+
+def test_a_factor_that_is_blank_just_where_it_changes_gives_no_quote(tmp_path):
+    rows = ("OAK,20,2", "OAK,22,", "OAK,24,2", "OAK,13,", "OAK,14,1")
+    path = write(tmp_path, under("datadate,tic,prccd,ajexdi", *rows))
+    assert columns_of(path) == {"OAK": [10, 11, 12, 14]}
+    assert "OAK on 2022-05-05" in findings(path)["left-out"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "rows"),
+    [
+        ("trade_date,ts_code,close,adj_factor", ("1.SZ,20,3", "1.SZ,11,6")),
+        ("TRADE_DT,S_INFO_WINDCODE,S_DQ_CLOSE,S_DQ_ADJCLOSE", ("1.SZ,20,10", "1.SZ,11,11")),
+    ],
+)
+def test_chinese_vendors(tmp_path, heading, rows):
+    path = write(tmp_path, under(heading, *rows))
+    assert columns_of(path) == {"1.SZ": [10, 11]} and not findings(path)
