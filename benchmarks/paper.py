@@ -8,7 +8,7 @@ import indextrack as it
 from benchmarks import published
 from benchmarks.tables import geometric_mean, table
 from benchmarks.walk_forward import PAPER_WINDOW, market
-from indextrack.optimizers.models.definitions import CapWeightedModel, Model
+from indextrack.optimizers.models.definitions import Model
 from indextrack.optimizers.portfolio import Optimizer
 from indextrack.studies.optimize import Optimized
 
@@ -30,7 +30,7 @@ _FORMULATIONS: dict[str, Model] = {
 _RIVALS = ("Model 4, Γ = 0", "Model 3")
 _MAD_OUT = _COLUMNS.index("MAD out")
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday")
-_PROOF_SECONDS = 300
+_PROOF_SECONDS = 60
 
 # In the data, but not in the Dow in January 2024.
 _NOT_MEMBERS = ["AMZN", "GE", "NVDA", "PFE", "RTX", "SHW", "XOM"]
@@ -111,8 +111,8 @@ def _markets(markets: dict[str, it.Market]) -> str:
             "its members nor its caps, so our data differ from its own. σ is the deviation of the index's "
             "returns; the paper prints the Dow's for the CAC 40 too.",
             table(["Market", "", "Stocks", "σ in", "σ out"], rows, labels=2),
-            "Each objective below is in its model's own units. *Proved* is by `exact`, or by `milp` for "
-            f"Models 1 and 2, within {_PROOF_SECONDS} s. [The times of proofs](exact.md) stand apart.",
+            "Each objective below is in its model's own units. *Proved* is by `exact`, within "
+            f"{_PROOF_SECONDS} s. [The times of proofs](exact.md) stand apart.",
         ]
     )
 
@@ -120,9 +120,8 @@ def _markets(markets: dict[str, it.Market]) -> str:
 def _formulations(name: str, prices: it.Market, quick: bool) -> str:
     rows = []
     for label, model in _FORMULATIONS.items():
-        solver = it.Milp if isinstance(model, CapWeightedModel) else it.Exact
         source = replace(prices, caps=None) if model == it.HoldModel() else prices
-        formed = _form(source, solver(model, time_limit=2 if quick else _PROOF_SECONDS))
+        formed = _form(source, it.Exact(model, time_limit=2 if quick else _PROOF_SECONDS))
         rows.append([label, "ours", "yes" if formed.portfolio.status == "optimal" else "no", *_cells(formed)])
         if figures := published.FORMULATIONS[name].get(label):
             rows.append(["", "paper", "", *figures.split(), "–"])

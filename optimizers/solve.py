@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from indextrack.core.errors import MandateError, OptimizationError, SettingsError
+from indextrack.core.errors import DataError, MandateError, OptimizationError, SettingsError
 from indextrack.core.markets.window import Window
 from indextrack.optimizers.catalogue import SOLVERS
 from indextrack.optimizers.mandates.compliance import breaches, floor_warnings
 from indextrack.optimizers.mandates.feasibility import feasible_limits
 from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, minds_turnover
 from indextrack.optimizers.models.definitions import CapWeightedModel, HoldModel
+from indextrack.optimizers.models.footprint import CURE
 from indextrack.optimizers.paper.solver import PaperGalb
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 
@@ -44,7 +45,14 @@ def solve(optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
     # An optimiser that edits the mappings it is handed must not change what it is checked against.
     mappings = {name: dict(getattr(window, name)) for name in _MAPPINGS}
     own_window = replace(window, **mappings)  # type: ignore[arg-type]
-    answer = optimizer.optimize(own_window, replace(mandate))
+    try:
+        answer = optimizer.optimize(own_window, replace(mandate))
+    except MemoryError:
+        if type(optimizer) not in _OURS:
+            raise
+        raise DataError(
+            f"The memory ran out in choosing among {len(window.assets):,} assets. {CURE}"
+        ) from None
     seconds = time.perf_counter() - started
     portfolio = answer if isinstance(answer, Portfolio) else Portfolio(answer)
     name = type(optimizer).__name__

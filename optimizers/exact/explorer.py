@@ -10,7 +10,7 @@ from indextrack.core.arrays import Floats, Ints
 from indextrack.optimizers.exact.kernels.terms import Terms
 from indextrack.optimizers.exact.kernels.tree import NODES, explore, new_bench
 
-_STACK_BYTES = 64e6
+_STACK_BYTES = 32e6
 _MOST_LEAVES = 256  # of one outing
 _WARM_UP, _WARM_UP_AT_THE_ROOT = 6, 100
 

@@ -9,7 +9,7 @@ from indextrack.optimizers.compiling.loading import load_or_compile
 from indextrack.optimizers.exact.explorer import Explorer, Nodes
 from indextrack.optimizers.exact.relaxation import relax
 from indextrack.optimizers.mandates.limits import unlimited
-from indextrack.optimizers.problem import Problem
+from indextrack.optimizers.problem import AbsoluteTerm, Problem
 
 
 @cache
@@ -20,5 +20,6 @@ def load_kernels(load_search: Callable[[], None]) -> None:
 
 
 def _tree() -> None:
-    terms = relax(Problem(unlimited(1, 1)), np.arange(1), 0.0)
+    term = AbsoluteTerm(np.ones((1, 1)), np.ones(1), 1.0)
+    terms = relax(Problem(unlimited(1, 1), absolute=term), np.arange(1), 0.0)
     Explorer(terms).explore(Nodes(np.zeros((0, 1), np.int16), np.zeros(0)), 0.0, 0)

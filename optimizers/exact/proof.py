@@ -26,7 +26,7 @@ from indextrack.optimizers.problem import Problem
 from indextrack.optimizers.threads import thread_count
 
 Score = Callable[[Ints], tuple[float, bool]]
-Ending = Literal["complete", "time_limit", "interrupted"]
+Ending = Literal["complete", "time_limit", "interrupted", "no_memory"]
 
 _TASK = "Proving"
 _TOLERANCE, _NEAR = 1e-9, 1e-2  # shares of the objective's size
@@ -111,6 +111,8 @@ def prove(
             ending = "time_limit"
     except KeyboardInterrupt:
         ending = "interrupted"
+    except MemoryError:
+        ending = "no_memory"
     report_progress(_TASK, 100, 100)
     return Proof(now.chosen, now.objective, now.bound, now.bound >= now.cutoff, ending, now.visited)
 

@@ -30,7 +30,10 @@ def relax(problem: Problem, candidates: Ints, cost: float) -> Terms:
         slope = -2 * curvature * problem.quadratic.benchmark
         constant += float(curvature @ problem.quadratic.benchmark**2) - rounding
     else:
-        columns, cap = np.zeros((len(candidates), 0)), np.zeros(0)
+        # Rows with a cap of 0 cost nothing, but the tree learns from them which assets are alike.
+        assert problem.similarity is not None
+        columns = problem.similarity.correlation[candidates]
+        columns, cap = columns - columns.mean(axis=0), np.zeros(columns.shape[1])
     groups, group = len(limits.group_lower), limits.group[candidates]
     assets = Assets(
         k=limits.k,

@@ -15,12 +15,17 @@ _WATCH_SECONDS = 0.05
 
 
 class Crew:
-    """One thread for each worker. Leaving the `with` block stops them, also in the middle of a task."""
+    """One thread for each worker. Leaving the `with` block stops them, also in the middle of a task.
 
-    def __init__(self, workers: Sequence[Worker], deadline: float = inf) -> None:
+    With `catch_interrupt`, Ctrl-C brings the deadline forward to now.
+    """
+
+    def __init__(
+        self, workers: Sequence[Worker], deadline: float = inf, catch_interrupt: bool = False
+    ) -> None:
         self.workers = workers
-        self.timed_out = False
-        self._deadline = deadline
+        self.timed_out = self.interrupted = False
+        self._deadline, self._catch_interrupt = deadline, catch_interrupt
         self._stop = workers[0].guide.stop
         self._pool = ThreadPoolExecutor(len(workers), thread_name_prefix="indextrack-search")
 
@@ -50,8 +55,13 @@ class Crew:
 
         shifts = [self._pool.submit(drain, worker) for worker in self.workers[: len(tasks)]]
         while True:
-            busy = wait(shifts, _WATCH_SECONDS).not_done
-            if time.monotonic() >= self._deadline:
+            try:
+                busy = bool(wait(shifts, _WATCH_SECONDS).not_done)
+            except KeyboardInterrupt:
+                if self.interrupted or not self._catch_interrupt:
+                    raise
+                busy = self.interrupted = True
+            if self.interrupted or time.monotonic() >= self._deadline:
                 self.timed_out = self._stop[0] = True
             if not busy:
                 break

@@ -15,6 +15,7 @@ from indextrack.optimizers.galb.psi import best_similarity
 from indextrack.optimizers.mandates.feasibility import least_turnover_portfolio
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.models.definitions import Model
+from indextrack.optimizers.models.footprint import require_room
 from indextrack.optimizers.models.formulation import Formulation, estimate
 from indextrack.optimizers.problem import Problem
 
@@ -37,6 +38,8 @@ def formulate(
     model: Model, window: Window, mandate: Mandate, load: Callable[[], None] = load_search
 ) -> Formulation:
     """The model's estimates, with the robust model's similarity scaled by ψ."""
+    if require_room(model, window, mandate.k):
+        load()  # The code takes memory too, and `estimate` should count on what it leaves.
     found = estimate(model, window, mandate)
     before = time.perf_counter()
     load()  # Loading or compiling code is no part of any solve, so it is taken off the clock.
@@ -50,14 +53,21 @@ def formulate(
 
 
 def search_feasible(
-    problem: Problem, seed: int, time_limit: float | None, effort: float = 1.0
+    problem: Problem,
+    seed: int,
+    time_limit: float | None,
+    effort: float = 1.0,
+    *,
+    catch_interrupt: bool = False,
 ) -> tuple["Found", tuple[str, ...]]:
     """Search a problem that is known to be feasible, and so never give up on it. Also returns warnings."""
     from indextrack.optimizers.galb.search import search
 
     started = time.perf_counter()
     try:
-        return search(problem, seed=seed, time_limit=time_limit, effort=effort), ()
+        return search(
+            problem, seed=seed, time_limit=time_limit, effort=effort, catch_interrupt=catch_interrupt
+        ), ()
     except MandateError:
         timed_out = time_limit is not None and time.perf_counter() - started >= time_limit
         witness = least_turnover_portfolio(problem.limits)

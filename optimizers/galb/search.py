@@ -38,7 +38,8 @@ class Found:
         weights: (N,) the best weights for them; zeros if the problem has no error term.
         objective: the exact objective of those assets and weights.
         proved: every set was tried, so none is better.
-        timed_out: the time limit ended the search.
+        timed_out: the time limit ended the search, or Ctrl-C did.
+        interrupted: it was Ctrl-C.
     """
 
     chosen: Ints
@@ -46,6 +47,7 @@ class Found:
     objective: float
     proved: bool
     timed_out: bool
+    interrupted: bool = False
 
 
 def search(
@@ -58,6 +60,7 @@ def search(
     local_branching: bool = True,
     threads: int | None = None,
     on_improvement: Callable[[float], None] | None = None,
+    catch_interrupt: bool = False,
 ) -> Found:
     """Search for the best portfolio. Unless the clock ends it, a seed gives one result on any threads.
 
@@ -68,6 +71,7 @@ def search(
         local_branching: False leaves out the exact solves of the best set's neighbourhood.
         threads: by default INDEXTRACK_THREADS, or the CPUs that the process may use.
         on_improvement: called on the calling thread with each better objective.
+        catch_interrupt: Ctrl-C ends the search as the time limit does, if it has a portfolio by then.
 
     Raises:
         MandateError: no set that meets the limits was found.
@@ -95,7 +99,7 @@ def search(
 
     report(None, 0.0)
     exhaustive = has_few_sets(replace(problem.limits, allowed=instance.rules.allowed))
-    with Crew([Worker(instance, guide, k) for _ in range(threads)], deadline) as crew:
+    with Crew([Worker(instance, guide, k) for _ in range(threads)], deadline, catch_interrupt) as crew:
         if exhaustive:
             best = _enumerate(crew, required, optional)
             report(best, 1.0)
@@ -106,6 +110,8 @@ def search(
     report_progress(_TASK, _PROGRESS_STEPS, _PROGRESS_STEPS)
 
     if best is None:
+        if crew.interrupted:
+            raise KeyboardInterrupt
         raise MandateError(_failure(k, instance.rules, exhaustive, crew.timed_out))
     chosen, weights = np.array(best.members, np.int64), np.zeros(len(instance.rules.lower))
     if instance.error.kind != NO_ERROR:
@@ -113,7 +119,7 @@ def search(
             best.weights, instance.rules.lower[chosen], instance.rules.upper[chosen]
         )
     proved = exhaustive and not crew.timed_out and not any(worker.unsettled for worker in crew.workers)
-    return Found(chosen, weights, best.objective, proved, crew.timed_out)
+    return Found(chosen, weights, best.objective, proved, crew.timed_out, crew.interrupted)
 
 
 def _split_assets(rules: Rules, k: int) -> tuple[list[int], list[int]]:

@@ -65,7 +65,7 @@ def solved_case(model, number):
     return window, mandate, best
 
 
-def poor_search(problem, *_):
+def poor_search(problem, *_, **__):
     return Found(*least_turnover_portfolio(problem.limits), 0.0, False, False), ()
 
 

@@ -2,14 +2,17 @@
 
 import subprocess
 import sys
+from concurrent.futures import wait
 from math import inf
 
 import pytest
 
-from indextrack.core.errors import SettingsError
+from indextrack.core import memory
+from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.progress import listening
-from indextrack.optimizers.exact import solver
+from indextrack.optimizers.exact import proof, solver
 from indextrack.optimizers.exact.solver import Exact
+from indextrack.optimizers.galb import crew
 from indextrack.optimizers.galb.solver import Galb
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.models.definitions import HoldModel, MadModel, RobustModel
@@ -54,8 +57,36 @@ def test_ctrl_c_ends_the_proof_and_a_second_the_program(monkeypatch):
         portfolio = solve(endless, *case)
         with pytest.raises(KeyboardInterrupt):
             solve(endless, *case)
-    assert (portfolio.status, portfolio.warnings) == ("feasible", (solver.INTERRUPTED,))
+    assert (portfolio.status, portfolio.warnings[0][:12]) == ("feasible", "Ctrl-C ended")
     assert 0 < portfolio.bound < portfolio.objective
+
+
+def test_ctrl_c_in_the_search_leaves_a_portfolio_too(monkeypatch):
+    presses = [KeyboardInterrupt]
+
+    def wait_or_press(*arguments):
+        if presses:
+            raise presses.pop()
+        return wait(*arguments)
+
+    monkeypatch.setattr(solver, "_last_interrupt", -inf)
+    monkeypatch.setattr(crew, "wait", wait_or_press)
+    portfolio = solve(Exact(MadModel(), time_limit=None), *HARD)
+    assert (portfolio.status, portfolio.warnings[0][:12]) == ("feasible", "Ctrl-C ended")
+    assert 0 <= portfolio.bound < portfolio.objective
+
+
+def test_a_proof_is_refused_if_it_cannot_fit_and_keeps_its_portfolio_if_memory_runs_out(monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(memory, "free_memory", lambda: 100e6)
+    with pytest.raises(DataError, match="A proof among 1,000 assets"):
+        solve(Exact(), small_window(assets=1000), Mandate())
+    monkeypatch.setattr(proof, "Explorer", exhausted)
+    portfolio = solve(Exact(MadModel()), small_window(assets=22), Mandate(5))
+    assert (portfolio.status, portfolio.bound) == ("feasible", 0)
+    assert "lack of memory" in portfolio.warnings[0]
 
 
 def test_too_many_assets_are_refused():

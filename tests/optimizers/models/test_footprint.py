@@ -6,6 +6,7 @@ from indextrack.core import memory
 from indextrack.core.errors import DataError
 from indextrack.optimizers.galb.solver import Galb
 from indextrack.optimizers.mandates.mandate import Mandate
+from indextrack.optimizers.models import footprint
 from indextrack.optimizers.models.definitions import (
     HoldModel,
     MadModel,
@@ -14,6 +15,7 @@ from indextrack.optimizers.models.definitions import (
     SimilarityModel,
 )
 from indextrack.optimizers.models.footprint import peak_bytes
+from indextrack.optimizers.solve import solve
 from tests.optimizers.cases import small_window
 
 MODELS = [RobustModel(0), RobustModel(), MadModel(), HoldModel(), SimilarityModel(), RobustSimilarityModel()]
@@ -34,6 +36,18 @@ def test_the_estimate_is_a_little_above_the_true_peak(model, monkeypatch):
 
 
 def test_a_market_too_large_for_the_memory_is_refused_with_the_cure(monkeypatch):
-    monkeypatch.setattr(memory, "free_memory", lambda: 4e9)
+    for module in (memory, footprint):
+        monkeypatch.setattr(module, "free_memory", lambda: 4e9)
     with pytest.raises(DataError, match=r"15,000 assets needs about 7\.5 GB.*--model mad needs 2\.1 GB"):
         Galb().optimize(small_window(assets=15_000), Mandate())
+    with pytest.raises(DataError, match=r"members\.$"):  # no model would fit
+        Galb().optimize(small_window(assets=25_000), Mandate())
+
+
+def test_memory_that_runs_out_all_the_same_is_reported_with_the_cure(monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Galb, "optimize", exhausted)
+    with pytest.raises(DataError, match=r"ran out.*give fewer"):
+        solve(Galb(), small_window(), Mandate(3))
