@@ -97,9 +97,15 @@ def _log() -> Iterator[None]:
 
     def update(task: str, done: int, total: int | None) -> None:
         nonlocal last
-        if done != total and time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
+        # Compiling is long, and says nothing more until it ends.
+        due = task.startswith("Compiling") or time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES
+        if done != total and due:
             last = time.monotonic()
-            print(f"{task}: {done} of {total}" if total else f"{task}...", file=sys.stderr, flush=True)
+            print(
+                f"{task}: {done} of {total}" if total and total > 1 else f"{task}...",
+                file=sys.stderr,
+                flush=True,
+            )
 
     with listening(update):
         yield
