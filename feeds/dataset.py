@@ -197,8 +197,10 @@ def _check_price_column(source: Source, tables: list[Quotes], options: ReadOptio
         return
     kind = field_of(wanted)
     alike = {kind, Field.PRICE} if kind is Field.CLOSE else {kind} & set(CLOSING_FIELDS)
-    if kind in CLOSING_FIELDS and any(table.vendor for table in tables):
-        return  # They have their own words for it.
+    # A vendor may have its own word for the close, or make the adjusted one from factors.
+    bases = {table.dividends for table in tables if table.vendor}
+    if (kind is Field.CLOSE and bases) or (kind is Field.ADJUSTED and Dividends.INCLUDED in bases):
+        return
     taken = [table.price_column for table in tables if table.price_column]
     if not any(
         normal_heading(title) == normal_heading(wanted) or field_of(title) in alike for title in taken

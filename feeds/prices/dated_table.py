@@ -77,7 +77,7 @@ def read_dated_table(
         },
         dividends=_dividends(grid.name, layout, vendor, headings.get(Field.CLOSE), list(titles.values())),
         in_percent=body.reader.saw_percent,
-        bare_percent=(vendor.percent and not vendor.headings) or says(_PERCENT),
+        bare_percent=says(_PERCENT),
         logarithmic=says(_LOGARITHMS),
         vendor_bars=Field.BAR in layout.fields,
         encoding=grid.encoding,

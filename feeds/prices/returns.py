@@ -14,6 +14,7 @@ START = 100.0
 # The typical move of a bar: as a fraction it is never above the first, in percent seldom below the second.
 _LARGEST_FRACTION, _SMALLEST_PERCENT = 0.12, 0.25
 _LARGEST_PERCENT = 15
+_SMALLEST_STATED_PERCENT = 0.03
 # What vendors write for no return. The last are CRSP's, which in percent could be true losses.
 _NO_RETURN, _NO_FRACTION = (-99.99, -999, -9999), (-44, -55, -66, -77, -88, -99)
 # A price must stay above zero, so a total loss leaves this share of it.
@@ -76,9 +77,19 @@ def as_prices(
         if options.hints_only:
             return table
         raise DataError(f"{name} looks like prices, not returns: none is negative. Leave out --returns.")
-    elif not in_percent and source.bare_percent:
-        account.used("cells", "returns in percent, as the file says", [name])
+    elif not in_percent and source.vendor.percent and not source.vendor.headings:
         values = values / 100
+    elif not in_percent and source.bare_percent:
+        # Fractions are often headed as percentages.
+        percent = typical >= _SMALLEST_STATED_PERCENT
+        reading = (
+            "so they were read as such" if percent else "but are so small that they were read as fractions"
+        )
+        advice = "If that is wrong, write them with a % sign."
+        account.named(
+            "cells", f"Returns are headed as percentages, {reading}", [name], advice, kind="returns"
+        )
+        values = values / 100 if percent else values
     elif not in_percent and typical >= _SMALLEST_PERCENT:
         note_percentages(name, findings)
         values = values / 100

@@ -30,7 +30,7 @@ class Table:
     `Field.DATE` is 1 where a security has a row. `titles` has the heading of each, if it has one.
     `namings` maps each to the last day on which it held, for securities that go by an identifier.
     `dividends` is what the closes hold. Returns are `in_percent` if their cells had the sign, which is
-    already divided out, and `bare_percent` or `logarithmic` if the heading or the vendor says so."""
+    already divided out, and `bare_percent` or `logarithmic` if the heading says so."""
 
     name: str
     layout: str

@@ -68,6 +68,7 @@ def test_returns_beside_closes_are_named():
     [
         ("Daily returns (%)", "A", lambda r: 100 * r),
         ("", "Return (%)", lambda r: 100 * r),
+        ("Daily % returns", "A", lambda r: r),
         ("Log returns", "A", np.log1p),
         ("", "log_return", np.log1p),
         ("The top 10% of logging firms", "A", lambda r: r),
