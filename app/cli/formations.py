@@ -11,7 +11,7 @@ _PROOFS = {"optimal": "proved optimal", "feasible": "not proved optimal", "time_
 def show_optimized(formed: Optimized) -> None:
     origin, purchase = formed._origin, formed._purchase
     say(
-        f"{len(formed.weights)} assets to track {origin.index}, formed on {formed.date} from "
+        f"{len(purchase.weights)} assets to track {origin.index}, formed on {formed.date} from "
         f"{formed.in_sample.bars} {frequency_name(origin.bars_per_year)} returns"
     )
     if formed.forecast:
@@ -28,7 +28,7 @@ def show_optimized(formed: Optimized) -> None:
         ]
         for asset, row in formed.table.iterrows()
     ]
-    show_table(["Asset", "Weight", "Shares", "Price", "Value"], rows)
+    show_table(["Asset", "Target" if purchase.rounding else "Weight", "Shares", "Price", "Value"], rows)
     say(
         f"Of {money(purchase.cash)}: {money(purchase.invested)} invested, {money(purchase.fees)} in fees, "
         f"{money(purchase.cash_left)} left"

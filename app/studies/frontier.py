@@ -35,7 +35,7 @@ class Frontier(Displayed):
         table: a row for each `k`. `tracking_error`, `low` and `high` are the forecast for the target weights
             and `in_sample` is their past error. The cash buys `bought` of the assets, pays `fees` and leaves
             `cash_left`; `rounding` is the share of the value that is then off its targets, and
-            `rounded_tracking_error` is the forecast for those shares.
+            `rounded_tracking_error`, `rounded_low` and `rounded_high` are the forecast for those shares.
         portfolios: k → its portfolio.
     """
 
@@ -138,7 +138,7 @@ def run_frontier(chooser: Chooser, wanted: list[int] | None, **settings: Any) ->
         date=chooser.past.today,
         table=pd.DataFrame(rows).set_index("k"),
         portfolios={k: candidate.portfolio for k, candidate in sizes.formed.items()},
-        warnings=tuple(dict.fromkeys([*warnings, *chooser.market.warnings])),
+        warnings=tuple(dict.fromkeys([*warnings, *chooser.warnings()])),
         _origin=chooser.origin(policy, k=list(sizes.formed), min_weight=floor, **settings),
     )
 
@@ -154,5 +154,5 @@ def _row(k: int, candidate: Candidate, risk: Risk) -> dict[str, float]:
         "bought": len(purchase.weights),
         "cash_left": purchase.cash_left,
         "rounding": purchase.rounding,
-        "rounded_tracking_error": candidate.forecast.tracking_error,
+        **{f"rounded_{name}": figure for name, figure in vars(candidate.forecast).items()},
     }

@@ -15,7 +15,7 @@ from indextrack.core.display import Card, Displayed, percent
 from indextrack.core.errors import SettingsError
 from indextrack.core.markets.history import History
 from indextrack.core.metrics import Metrics, level_metrics, simple_returns, tracking_metrics
-from indextrack.core.text import parse_fraction
+from indextrack.core.text import listing, parse_fraction
 from indextrack.core.validation import naming_unknown_keywords
 from indextrack.feeds.market import Market
 from indextrack.optimizers.forecast.anatomy import dissect
@@ -25,6 +25,7 @@ from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.portfolio import Optimizer, Portfolio
 from indextrack.reports.portfolio_folder import write_portfolio
 from indextrack.strategies.run import Run
+from indextrack.strategies.trading.account import HALF_A_CENT
 from indextrack.studies.forecasting.chooser import Chooser, Origin, PurchaseOptions
 from indextrack.studies.forecasting.drawing import plot_weights
 from indextrack.studies.forecasting.purchase import Holding, Purchase
@@ -111,7 +112,7 @@ class Optimized(Displayed):
         }
 
     def _card(self) -> Card:
-        title = f"{len(self.weights)} assets to track {self._origin.index}, formed on {self.date}"
+        title = f"{len(self._purchase.weights)} assets to track {self._origin.index}, formed on {self.date}"
         if self.forecast:
             title += f". Forecast tracking error: {self.forecast}"
         rows = [
@@ -163,8 +164,13 @@ def run_optimize(chooser: Chooser, target: float | None, **settings: Any) -> Opt
         chosen = chooser.candidate(chooser.run.policy)
     else:
         chosen, settings = Sizes(chooser).fewest(target), {"max_tracking_error": target, **settings}
-    market, weights = chooser.market, chosen.portfolio.weights
-    history, bar = market.history, len(chooser.past) - 1
+    if chosen.purchase.invested < HALF_A_CENT:
+        raise SettingsError(
+            f"--cash {chosen.purchase.cash:,.2f} buys none of the {len(chosen.portfolio.weights)} assets. "
+            "Raise it, or lower -k, --lot-size, --min-trade or --fixed-fee."
+        )
+    weights = chosen.portfolio.weights
+    history, bar = chooser.market.history, len(chooser.past) - 1
     held = fixed = first_year = None
     if (later := len(history) - 1 - bar) > 0:
         held = _held(history, weights, later)
@@ -173,6 +179,11 @@ def run_optimize(chooser: Chooser, target: float | None, **settings: Any) -> Opt
     if later >= (year := chooser.past.yearly_bars(history.bars_per_year)):
         first_year = _held(history.up_to(bar + year), chosen.purchase.weights, year)
     warnings = [*chosen.portfolio.warnings, *chosen.purchase.warnings()]
+    patience = chosen.policy.delisting_bars(history.bars_per_year)
+    if ended := [asset for asset in weights if history.bars_unquoted(asset) >= patience]:
+        warnings.append(
+            f"The later figures keep these at their last prices, which stop early: {listing(ended)}."
+        )
     if chosen.forecast is None:
         warnings.append(f"There is no forecast, because the window has under {FEWEST_RETURNS} returns.")
     return Optimized(
@@ -183,7 +194,7 @@ def run_optimize(chooser: Chooser, target: float | None, **settings: Any) -> Opt
         fixed_weights=fixed,
         forecast=chosen.forecast,
         first_year=first_year,
-        warnings=(*warnings, *market.warnings),
+        warnings=tuple(dict.fromkeys([*warnings, *chooser.warnings()])),
         _purchase=chosen.purchase,
         _origin=chooser.origin(chosen.policy, **settings),
         _risk=chooser.risk,

@@ -17,6 +17,14 @@ NO_GROUP = ""
 
 # Caps for fewer of the assets than this do not say what the groups weigh.
 _LEAST_KNOWN_CAPS = 0.9
+# The share of the index that its returns may move elsewhere before the caps are doubted.
+_MOST_MISPLACED = 0.2
+
+CAPS_NOT_FOLLOWED = (
+    "The index does not move as the given caps or fund's weights say that it should. It may be weighted "
+    "equally or by price, or they may be out of date. --group-band and the index weights shown still use "
+    "them: leave them out to have the weights inferred."
+)
 
 
 def group_ranges(mandate: Mandate, window: Window) -> dict[str, tuple[float, float]]:
@@ -55,6 +63,15 @@ def published_weights(window: Window) -> Floats | None:
     if window.caps is None or np.isfinite(window.caps).mean() < _LEAST_KNOWN_CAPS:
         return None
     return np.nan_to_num(window.caps) / (sum(window.group_caps.values()) or np.nansum(window.caps))
+
+
+def caps_warnings(window: Window) -> tuple[str, ...]:
+    """A warning if the index plainly does not follow the caps that stand for its weights."""
+    if (published := published_weights(window)) is None:
+        return ()
+    with one_blas_thread():
+        inferred, _ = index_weights(window)
+    return (CAPS_NOT_FOLLOWED,) if np.maximum(published - inferred, 0).sum() > _MOST_MISPLACED else ()
 
 
 def index_group_weights(window: Window, *, with_ungrouped: bool = False) -> dict[str, float]:

@@ -22,6 +22,7 @@ def render_portfolio(document: Mapping[str, Any]) -> str:
         result=document,
         formed_on=date.fromisoformat(document["date"]),
         holdings=holdings,
+        bought=sum(holding["shares"] > 0 for holding in holdings),
         share_digits=0 if all(holding["shares"].is_integer() for holding in holdings) else 4,
         anatomy=anatomy,
         group_axis=Axis(-widest, widest, []),

@@ -8,18 +8,22 @@ from typing import Any, TypedDict
 
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.markets.history import History
+from indextrack.core.markets.window import Window
 from indextrack.core.metrics import Metrics
-from indextrack.core.text import parse_date
+from indextrack.core.text import listing, parse_date
 from indextrack.core.validation import check_number
 from indextrack.feeds.market import Market
 from indextrack.optimizers.forecast.risk import FEWEST_RETURNS, Risk, estimate_risk
 from indextrack.optimizers.forecast.tracking import Forecast, forecast_from
+from indextrack.optimizers.mandates.groups import caps_warnings
 from indextrack.optimizers.portfolio import Portfolio
 from indextrack.options.table import PORTFOLIO, names_in
 from indextrack.strategies.decisions.formation import Solves, form, window_for
 from indextrack.strategies.decisions.policy import Policy
 from indextrack.strategies.run import Run
 from indextrack.studies.forecasting.purchase import Purchase, buy
+
+_OF_SINGLE_PRICES = ("spikes", "splits", "jumps", "stale")
 
 
 class PurchaseOptions(TypedDict, total=False):
@@ -68,8 +72,12 @@ class Chooser:
         self.past = history.up_to(_bar_of(history, as_of, run.policy.window_bars(market.bars_per_year)))
 
     @cached_property
+    def _window(self) -> Window:
+        return window_for(self.run.policy, self.past, {})
+
+    @cached_property
     def risk(self) -> Risk | None:
-        return estimate_risk(window_for(self.run.policy, self.past, {}))
+        return estimate_risk(self._window)
 
     def needed_risk(self) -> Risk:
         if self.risk is None:
@@ -78,6 +86,28 @@ class Chooser:
                 f"through it up to {self.past.today}. Change --window."
             )
         return self.risk
+
+    def unquoted_warnings(self) -> list[str]:
+        """A member that lacks only its latest price is left out, however large. Long gaps are delistings."""
+        past = self.past
+        patience = self.run.policy.delisting_bars(past.bars_per_year)
+        late = [a for a in past.columns if not past.can_trade(a) and past.bars_unquoted(a) < patience]
+        if not (late := [asset for asset in late if past.is_member(asset)]):
+            return []
+        return [
+            f"No price on {past.today}, so not bought and not counted in the index's weights: "
+            f"{listing(late)}. If they still trade, complete the data or give an earlier --as-of."
+        ]
+
+    def warnings(self) -> list[str]:
+        """Those that hold for any portfolio of this day. Doubts about single prices come last."""
+        past, market = self.past, self.market
+        found = [*self.unquoted_warnings(), *caps_warnings(self._window)]
+        others = set(past.columns).difference(self._window.assets)
+        if young := sorted(asset for asset in others if past.can_trade(asset) and past.is_member(asset)):
+            found.append(f"Not bought, because they lack prices through the window: {listing(young)}.")
+        kinds = market._provenance.kinds
+        return found + sorted(market.warnings, key=lambda warning: kinds.get(warning) in _OF_SINGLE_PRICES)
 
     def candidate(self, policy: Policy) -> Candidate:
         decision = form(policy, self.past, Solves(), "asked for")

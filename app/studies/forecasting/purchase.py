@@ -65,6 +65,11 @@ class Purchase:
                 f"Rounding moves {self.rounding:.1%} of the value from its targets, so the shares may not "
                 "keep to the mandate. The forecast is for the shares."
             )
+        if self.fees > FAR_OFF * self.cash:
+            found.append(
+                f"Fees take {self.fees / self.cash:.1%} of the cash, which the tracking error does not show. "
+                "Lower -k or raise --cash."
+            )
         if self.cash_left > FAR_OFF * self.cash:
             found.append(f"{IDLE_CASH}: {self.cash_left:,.2f}.")
         return found

@@ -11,6 +11,7 @@ from indextrack.optimizers.galb.solver import Galb
 from indextrack.optimizers.mandates.mandate import limits_groups, percent, resized
 from indextrack.optimizers.models.definitions import HoldModel
 from indextrack.optimizers.portfolio import Optimizer
+from indextrack.strategies.trading.sizing import FAR_OFF
 from indextrack.studies.forecasting.chooser import Candidate, Chooser
 
 _LADDER = (5, 10, 15, 20, 30, 40, 50, 75, 100, 150)
@@ -19,7 +20,8 @@ _WHOLE_EFFORT_UP_TO = 3000
 # Past the ladder, even the least effort takes long.
 _SECONDS_PAST_THE_LADDER = 3.0
 # One more stock may track worse by chance, so this many smaller sizes in a row must fail.
-_PATIENCE = 3
+# Coarse rounding makes the forecast jump about, and takes more.
+_PATIENCE, _PATIENCE_WITH_ROUNDING = 3, 12
 # Above this size, one stock changes less than chance does, and the fewest are found to within a share.
 _EXACT_UP_TO, _PRECISION = 100, 0.05
 
@@ -64,10 +66,12 @@ class Sizes:
             middle = max(round(math.sqrt(too_few * enough)), too_few + 1)
             too_few, enough = (too_few, middle) if self._error(middle) <= target else (middle, enough)
         k = enough - 1
-        while max(enough - _PATIENCE, least) <= k < _EXACT_UP_TO:
+        patience = _PATIENCE_WITH_ROUNDING if self.formed[enough].purchase.rounding > FAR_OFF else _PATIENCE
+        while max(enough - patience, least) <= k < _EXACT_UP_TO:
             enough = k if self._error(k) <= target else enough
             k -= 1
-        return self.formed[enough]
+        close_enough = [self.formed[k] for k in sorted(self.formed) if self._error(k) <= target]
+        return min(close_enough, key=lambda candidate: len(candidate.purchase.weights))
 
     def _span(self) -> tuple[int, int]:
         """The least and the most assets that can be bought and can add up to 100%."""
@@ -113,11 +117,15 @@ class Sizes:
             cures.append("bring more --cash")
         floor = math.sqrt(self._chooser.needed_risk().unexplained)
         why = f" The index strays by {floor:.2%} from all of these assets together." if floor > target else ""
-        return MandateError(
+        bought = len(best.purchase.weights)
+        size = f"{k} assets" if bought == k else f"{bought} assets (-k {k})"
+        barely = "just over it, at " if round(self._error(k), 4) <= target else ""
+        message = (
             f"No portfolio found on {self._chooser.past.today} has a forecast tracking error within "
-            f"{percent(target)}. The best is {best.forecast}, with {k} assets.{why} "
+            f"{percent(target)}. The best is {barely}{best.forecast}, with {size}.{why} "
             f"{', '.join(cures[:-1]).capitalize()} or {cures[-1]}."
         )
+        return MandateError(" ".join([message, *self._chooser.unquoted_warnings()]))
 
 
 def _hastened(optimizer: Optimizer, assets: int, k: int) -> Optimizer:

@@ -74,13 +74,32 @@ def test_the_shares_are_those_that_a_backtest_buys(market, sizing):
     assert formed.summary()["cash_left"] == pytest.approx(20_000 - paid, abs=1e-3)
 
 
-def test_the_forecast_is_for_the_shares_that_the_cash_buys(market, tmp_path):
+def test_the_forecast_is_for_the_shares_that_the_cash_buys(market):
     ample, small = (it.optimize(market, HOLD, cash=cash) for cash in (1e6, 300))
-    scant, none = (it.optimize(market, HOLD, cash=cash, whole_shares=True) for cash in (300, 1))
+    scant = it.optimize(market, HOLD, cash=300, whole_shares=True)
     assert ample.forecast == small.forecast
-    assert none.forecast.tracking_error > scant.forecast.tracking_error > 1.2 * ample.forecast.tracking_error
-    assert scant.warnings[0].startswith("Not bought") and "idle" in none.warnings[1]
-    assert (none.write(tmp_path) / "portfolio.html").exists()
+    assert scant.forecast.tracking_error > 1.2 * ample.forecast.tracking_error
+    assert scant.warnings[0].startswith("Not bought")
+    assert repr(scant).startswith(f"{(scant.table['shares'] > 0).sum()} assets")
+    assert it.optimize(market, HOLD, cash=200, fixed_fee=10).warnings[0].startswith("Fees take 50.0%")
+
+
+def test_members_that_cannot_be_bought_or_stop_later_are_named():
+    frame = toy_frame()
+    frame.iloc[120, 0] = frame.iloc[:100, 1] = frame.iloc[60:, 2] = frame.iloc[140:, 3] = np.nan
+    options = {"market": market_of(frame), "optimizer": HOLD, "as_of": frame.index[120]}
+    stops, late, young = it.optimize(mandate=it.Mandate(k=3, must_hold=["D"]), **options).warnings[:3]
+    assert stops.endswith("stop early: D.") and "weights: A. If" in late and young.endswith("window: B.")
+    with pytest.raises(it.MandateError, match=r"The best is.*No price on .*: A\."):
+        it.optimize(max_tracking_error=0.001, **options)
+
+
+def test_caps_that_the_index_does_not_follow_are_warned_of():
+    frame = toy_frame()
+    by_price, other = frame.iloc[-1, :8], pd.Series(2.0 ** np.arange(8), frame.columns[:8])
+    for caps, doubted in ((by_price, False), (other, True)):
+        warnings = it.optimize(market_of(frame, caps=caps), HOLD, it.Mandate(k=3)).warnings
+        assert any("does not move as" in warning for warning in warnings) == doubted
 
 
 def test_a_short_window_has_no_forecast_and_says_so(market, tmp_path):
@@ -124,6 +143,8 @@ def test_a_target_out_of_reach_names_the_best(market):
         ({"max_tracking_error": 3}, "such as 3%"),
         ({"max_tracking_error": 0}, "such as 3%"),
         ({"max_tracking": 0.03}, "Did you mean 'max_tracking_error'"),
+        ({"cash": 1, "whole_shares": True}, "buys none"),
+        ({"cash": 50, "fixed_fee": 10}, "buys none"),
         ({"cash": 0}, "--cash is 0"),
     ],
 )

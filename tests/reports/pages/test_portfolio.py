@@ -27,9 +27,10 @@ def test_the_portfolios_page_has_its_figures(market, tmp_path):
     for figure in (*vars(formed.forecast).values(), formed.first_year.tracking_error):
         assert f"{figure:.2%}" in text_of(page)
     *holdings, _, _, total = rows_of(page, "holdings")
-    assert [[row[0], *map(shown, row[1:])] for row in holdings] == table.iloc[
+    assert [[row[0], *map(shown, row[1:2] + row[3:])] for row in holdings] == table.iloc[
         :, :4
     ].reset_index().values.tolist()
+    assert [shown(row[2]) for row in holdings] == list(table["value"] / (40_000 - table["fee"].sum()))
     assert total == ["Total", "40,000"]
     caps = market.caps.iloc[0] / market.prices.iloc[0] * market.prices.loc[str(formed.date)]
     in_index = (caps / caps.sum()).groupby(market.groups).sum()
@@ -48,7 +49,10 @@ def test_estimated_index_weights_are_called_so(market, tmp_path):
 @pytest.mark.parametrize("sizes", [[4], [4, 8, 16]])
 def test_the_frontiers_page_has_its_figures(market, sizes, tmp_path):
     drawn = frontier(market, HOLD, k=sizes, cash=1500)
-    rows = [[shown(row[n]) for n in (1, 3, 4, 5, 6)] for row in rows_of(page_of(drawn, tmp_path), "frontier")]
+    rows = [
+        [shown(row[n].split()[0]) for n in (1, 3, 4, 5, 6)]
+        for row in rows_of(page_of(drawn, tmp_path), "frontier")
+    ]
     columns = ["tracking_error", "fees", "bought", "rounding", "rounded_tracking_error"]
     assert rows == drawn.table[columns].values.tolist()
 
