@@ -65,3 +65,10 @@ def test_what_a_workbook_shows_but_does_not_hold_is_named(tmp_path):
 
     said = findings(xlsx(tmp_path, change))
     assert "$, €" in said["currencies"] and "Formulas" in said["left-out"]
+
+
+def test_an_archive_of_an_unknown_version_is_damaged(tmp_path):
+    content = bytearray(xlsx(tmp_path, lambda sheet: None).read_bytes())
+    content[content.index(b"PK\x01\x02") + 6] = 99
+    with pytest.raises(DataError, match="damaged"):
+        inspect(write(tmp_path, bytes(content), "odd.xlsx"))

@@ -50,6 +50,7 @@ def test_a_layout_reads_the_same_as_a_frame_and_as_a_file(tmp_path, frame):
         (",Apple,Toyota\n,A,T", {"A": 1.5, "T": 2.5}),
         ("Date,Open,Close\n,USD,USD", {"prices": 2.5}),
         ("Price,Open,Close\nTicker,LOW,LOW\nDate,,", {"LOW": 2.5}),
+        (",PE,OPEN\nDates,PX_LAST,PX_LAST", {"PE": 1.5, "OPEN": 2.5}),
         ('Date,="0005",Growth Value', {"0005": 1.5, "Growth Value": 2.5}),
     ],
 )
