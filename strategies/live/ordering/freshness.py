@@ -48,6 +48,8 @@ def check_freshness(store: Store, market: Market, now: date, max_age: int | None
             f"The prices are stale: they end on {today}, {age} days ago. "
             f"Update them, or allow that with --max-age {age}."
         )
+    if seen and index_changed:
+        store.remember("former_index_until", seen)
     store.remember("basis", basis)
     store.remember("index_option", chosen)
     store.remember("replaying", replaying)

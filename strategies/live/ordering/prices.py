@@ -8,7 +8,7 @@ from datetime import date
 from indextrack.core.markets.history import History
 from indextrack.core.text import listing
 from indextrack.strategies.live.journal.events import Fill, Flow, Spinoff, Split
-from indextrack.strategies.live.journal.store import Store
+from indextrack.strategies.live.journal.store import Store, as_day
 from indextrack.strategies.live.ordering.mending import mended, spun_share
 
 # A past price that the vendor has changed by less than this is rounding.
@@ -53,7 +53,8 @@ class Prices:
         """Keep the index's returns and these assets' closes up to today, and note the vendor's changes."""
         history, store = self.history, self._store
         first = history.bar_at(self._seen or history.today)
-        for bar in range(first, len(history)):
+        former = as_day(store.recall("former_index_until")) or date.min
+        for bar in range(max(first, history.bar_at(former) + 1), len(history)):
             store.add_bar(history.dates[bar].item(), history.index[bar] / history.index[max(bar - 1, 0)] - 1)
         traded = {fill.asset for fill in self._ledger.of(Fill) if fill.date > (self._seen or date.min)}
         # One bar more, because it takes two closes to tell a correction from a rescaled past.

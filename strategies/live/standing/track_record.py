@@ -110,7 +110,9 @@ def _bars(
             trades = [step.trade for bar, step in dated if bar == day and step.trade]
             before = resting.value - resting.flow
             yield resting._replace(value=before, flow=0.0)
-            flow, resting = value + sum(trade.fee + trade.slippage for trade in trades) - before, None
+            paid_in = value + sum(trade.fee + trade.slippage for trade in trades)
+            # A result charges the costs to new money, but not to money that leaves.
+            flow, resting = (paid_in - before) * (1 if paid_in > before else value / paid_in), None
         else:
             level *= 1 + index_returns[day]
         bar = _Bar(day, level, value, valuer.weights(account, day), flow)

@@ -2,7 +2,9 @@ import json
 
 import pytest
 
-from tests.support import WINDOW, run_command, toy_frame
+import indextrack as it
+from indextrack.book.book import Book
+from tests.support import WINDOW, market_of, run_command, toy_frame
 
 POLICY = ("-k", 3, "--window", WINDOW, "--model", "mad")
 
@@ -63,3 +65,71 @@ class Desk:
 def desk(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Desk(tmp_path, capsys)
+
+
+class Fund:
+    """A book driven from Python, on daily prices in which A, B and C are bought for a third each."""
+
+    def __init__(self, folder):
+        self.folder, self.frame = folder, toy_frame(bars=90, assets=6, freq="B").round(2)
+
+    def open(self, optimizer=None, **options):
+        defaults = {"k": 3, "window": WINDOW, "cost_bps": 0, "cash": 90_000, "whole_shares": True}
+        self.book = Book.init(self.folder / "fund.db", optimizer or FirstNames(), **defaults | options)
+        return self.book
+
+    def invested(self, **options):
+        """The book, with its first portfolio bought and prices seen up to bar 24."""
+        self.open(**options)
+        self.trade(WINDOW)
+        self.orders(24)
+        return self.book
+
+    def orders(self, bar, **wishes):
+        return self.book.orders(market_of(self.frame[: bar + 1]), **wishes)
+
+    def trade(self, bar, **wishes):
+        advice = self.orders(bar, **wishes)
+        self.book.fill(as_ordered=True)
+        return advice
+
+    def day(self, bar):
+        return self.frame.index[bar].date()
+
+    def close(self, asset, bar):
+        return self.frame[asset].iloc[bar]
+
+    def file(self, *lines, name="export.csv"):
+        path = self.folder / name
+        path.write_text("\n".join(lines) + "\n")
+        return path
+
+    def refuses(self, method, *arguments, **keywords):
+        """The error's message, once it is certain that the book was left as it was."""
+        before = self.book.path.read_bytes()
+        with pytest.raises(it.IndextrackError) as error:
+            method(*arguments, **keywords)
+        assert self.book.path.read_bytes() == before
+        return str(error.value)
+
+
+class FirstNames:
+    """Equal weights on what must be held, and then on the first assets that may be."""
+
+    def optimize(self, window, mandate):
+        allowed = [asset for asset in window.assets if asset not in mandate.exclude]
+        chosen = sorted(allowed, key=lambda asset: asset not in mandate.must_hold)[: mandate.k]
+        return dict.fromkeys(chosen, 1 / mandate.k)
+
+
+@pytest.fixture
+def fund(tmp_path):
+    return Fund(tmp_path)
+
+
+def traded(advice):
+    return {order.asset: order.shares for order in advice.orders}
+
+
+def says(outcome, words):
+    return any(words in warning for warning in outcome.warnings)

@@ -6,6 +6,8 @@ from tests.strategies.live.conftest import POLICY
 from tests.support import WINDOW, assert_same_trades, run_command, toy_frame, with_gaps
 
 COSTS = ("--fixed-fee", 2, "--slippage-bps", 5)
+# Only a backtest can be run again without its harvests.
+NO_TWIN = {"tracking_error_without_harvest": None}
 
 
 def assert_replay_equals_backtest(desk, *options, order_options=()):
@@ -25,6 +27,9 @@ def assert_replay_equals_backtest(desk, *options, order_options=()):
     assert status["value"] == pytest.approx(values["portfolio"].iloc[-1], rel=1e-9)
     for figure in ("tracking_error", "total_return", "index_return", "costs"):
         assert status[figure] == pytest.approx(summary[figure], rel=1e-7)
+    assert status["tax"] == (
+        pytest.approx(summary["tax"] | NO_TWIN, rel=1e-6) if "--tax-rate" in options else None
+    )
     return trades
 
 
@@ -67,3 +72,19 @@ def test_gaps_and_delistings_once_they_are_accepted(desk, choice):
     options = ("--rebalance", 7, "--must-hold", "A", "--on-delisting", choice, "--haircut", "10%")
     trades = assert_replay_equals_backtest(desk, *options, order_options=("--accept", "*"))
     assert (trades["fee"] == 0).sum() == 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--tax-aware", "--lots", "hifo", "--rebalance", 8),
+        ("--harvest", "2%", "--short-term-rate", "40%", "--rebalance", 12),
+    ],
+)
+def test_tax(desk, options):
+    assert_replay_equals_backtest(desk, "--tax-rate", "25%", *options)
+    desk.run("gains")
+    pd.testing.assert_frame_equal(
+        pd.read_csv("out/fund-gains.csv"), pd.read_csv("test/gains.csv"), check_dtype=False
+    )
+    assert "--tax-aware" in options or "harvest" in (desk.folder / "test/summary.json").read_text()

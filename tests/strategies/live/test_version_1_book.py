@@ -1,10 +1,16 @@
 """A book as version 1 wrote it, with every kind of entry. Never regenerate it: it stands for users' files."""
 
+import os
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+from indextrack.book.policy import STORED, settings_of
+from tests.strategies.live.test_safety import contents, kill_everywhere, needs_posix
 
 HERE = Path(__file__).parent
 
@@ -38,3 +44,47 @@ def test_it_carries_on_under_its_own_settings(old):
     status = old.status()
     assert len(status["holdings"]) == 3 and 0.1 <= status["targets"]["A"] <= 0.4 + 1e-9
     assert all(shares == int(shares) for shares in status["holdings"].values())
+
+
+def version(path):
+    with closing(sqlite3.connect(path)) as book:
+        return book.execute("PRAGMA user_version").fetchone()[0]
+
+
+def test_looking_at_it_or_a_refusal_leaves_it_as_it_is(old):
+    stored = old.book.read_bytes()
+    assert "on that day" in old.refused("withdraw", 1e9)
+    old.book.chmod(0o444)
+    assert "a split of A" in old.run("log").out
+    old.run("reconcile", old.file("asset,shares", "A,712", "D,368"))
+    assert old.status()["holdings"] == {"A": 712, "D": 368}
+    assert old.book.read_bytes() == stored and os.listdir(old.folder).count("fund.db-journal") == 0
+
+
+@needs_posix
+def test_a_kill_leaves_it_wholly_version_1_or_wholly_upgraded(old):
+    before, standing = contents(old.book), old.status()
+    *killed, old.book = kill_everywhere(old, "deposit", 500)
+    assert version(old.book) == 2 and old.status()["cash"] == pytest.approx(standing["cash"] + 500)
+    for table in ("fills", "cash_flows", "closes", "orders", "settings", "state"):
+        width = len(next(iter(before[table])))
+        assert before[table] <= {row[:width] for row in contents(old.book)[table]}
+    assert len(killed) >= 6
+    for old.book in killed:
+        assert (old.status(), version(old.book), contents(old.book)) == (standing, 1, before)
+
+
+def test_it_takes_every_new_kind_of_entry(old):
+    old.run("rename", "A", "NEW", "--date", old.day(28))
+    old.run("set", "-k", 4)
+    old.frame = old.frame.rename(columns={"A": "NEW"})
+    old.trade(30, "--rebalance-now")
+    assert len(old.status()["holdings"]) == 4 and 0.1 <= old.status()["targets"]["NEW"] <= 0.4 + 1e-9
+
+
+def test_options_that_came_later_are_off_in_it(old):
+    with closing(sqlite3.connect(old.book)) as book:
+        stored = dict(book.execute("SELECT name, value FROM settings"))
+    later = {name: settings_of({})[name] for name in STORED if name not in stored}
+    # These two mean nothing without a tax rate.
+    assert {name for name, value in later.items() if value} <= {"lots", "long_term_months"}

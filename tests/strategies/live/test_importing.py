@@ -1,0 +1,205 @@
+"""Whole exports meeting what a book already has."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from tests.strategies.live.conftest import says
+from tests.support import WINDOW
+
+HEADER = "date,action,symbol,qty,price,fee,net amount"
+
+
+def trade(fund, bar, asset, shares, fee=1.0, rate=1.0):
+    price = round(fund.close(asset, bar) * rate, 2)
+    side = "buy" if shares > 0 else "sell"
+    return f"{fund.day(bar)},{side},{asset},{abs(shares)},{price},{fee},{-shares * price - fee:.2f}"
+
+
+def money(fund, bar, kind, amount, asset=""):
+    return f"{fund.day(bar)},{kind},{asset},,,,{amount}"
+
+
+def outcomes(receipt):
+    return list(receipt.rows.sort_values("row")["outcome"])
+
+
+def test_overlapping_exports_count_each_thing_once(fund):
+    book = fund.invested()
+    before, sale = book.status(), trade(fund, 22, "A", -5)
+    rows = [
+        sale,
+        money(fund, 22, "deposit", 100),
+        sale,
+        money(fund, 22, "deposit", 100),
+        money(fund, 23, "fee", -7),
+    ]
+    book.import_(fund.file(HEADER, *rows[:2]))
+    assert outcomes(book.import_(fund.file(HEADER, *rows))) == ["already in the book"] * 2 + ["new"] * 3
+    stored = book.path.read_bytes()
+    assert book.import_(fund.file(HEADER, *rows[::-1])).entry is None and book.path.read_bytes() == stored
+    assert book.status().holdings["A"] == before.holdings["A"] - 10
+    assert book.status().cash == pytest.approx(before.cash + 10 * fund.close("A", 22) - 2 + 193)
+
+
+def test_an_equal_trade_on_another_day_is_new(fund):
+    book = fund.invested()
+    first = trade(fund, 22, "A", -5)
+    book.import_(fund.file(HEADER, first))
+    later = first.replace(str(fund.day(22)), str(fund.day(23)))
+    assert outcomes(book.import_(fund.file(HEADER, later))) == ["new"]
+
+
+def test_an_order_and_its_parts_from_two_reports_are_one_trade(fund):
+    book = fund.invested()
+    book.import_(fund.file(HEADER, trade(fund, 22, "A", -2), trade(fund, 22, "A", -3)))
+    assert outcomes(book.import_(fund.file(HEADER, trade(fund, 22, "A", -5)))) == ["already in the book"]
+
+
+def test_an_export_replaces_what_was_assumed_or_typed_in(fund):
+    book = fund.open()
+    ordered = {order.asset: int(order.shares) for order in fund.trade(WINDOW).orders}
+    book.dividend(30)
+    book.fill(fund.file("asset,shares,price", f"B,-4,{fund.close('B', 21)}"))
+    assumed = book.status()
+    real = {**ordered, "A": ordered["A"] - 21}
+    rows = [trade(fund, 21, asset, shares, rate=0.9) for asset, shares in [("A", 20), *real.items()]]
+    done = book.import_(
+        fund.file(HEADER, *rows, trade(fund, 21, "B", -4), money(fund, 22, "dividend", 30, "C"))
+    )
+    assert set(outcomes(done)) == {"replaces an entry"}
+    assert book.status().holdings == {**ordered, "A": ordered["A"] - 1, "B": ordered["B"] - 4}
+    assert done.cash == pytest.approx(90_000 + done.rows["amount"].sum())
+    assert [order.shares for order in book.status().open_orders] == [1]
+    book.undo()
+    assert (book.status().holdings, book.status().cash) == (assumed.holdings, assumed.cash)
+    assert "count it twice" in fund.refuses(book.import_, fund.file(HEADER, trade(fund, 21, "A", 20)))
+
+
+def test_one_bad_row_keeps_all_out_until_it_is_skipped(fund):
+    book = fund.invested()
+    file = fund.file(
+        HEADER, money(fund, 22, "deposit", 100), money(fund, 22, "lottery", 5), trade(fund, 22, "A", -5)
+    )
+    assert "row 3: it is not known what 'lottery'" in fund.refuses(book.import_, file)
+    assert "holds no transaction" in fund.refuses(book.import_, file, skip=[9])
+    assert outcomes(book.import_(file, skip=[3])) == ["new", "skipped", "new"]
+
+
+def test_a_dry_run_shows_the_reading_and_records_nothing(desk):
+    asset = next(iter(desk.invested()))
+    file = desk.file("date,type,symbol,amount", f"{desk.day(WINDOW)},Dividend,{asset},12.5")
+    stored = desk.book.read_bytes()
+    assert "Would record 1 dividend(s)" in desk.run("import", file, "--dry-run").out
+    [row] = json.loads(desk.run("import", file, "--dry-run", "--json").out)["rows"]
+    assert (row["row"], row["kind"], row["asset"], row["amount"]) == (2, "dividend", asset, 12.5)
+    assert desk.book.read_bytes() == stored
+
+
+def test_fill_takes_only_the_trades_and_says_so(fund):
+    book = fund.invested()
+    file = fund.file(HEADER, trade(fund, 22, "A", -5), money(fund, 22, "deposit", 100))
+    done = book.fill(file)
+    assert outcomes(done) == ["new", "no trade"] and says(done, "deploy import")
+    assert book.import_(file).cash == pytest.approx(done.cash + 100)
+
+
+def test_what_came_before_the_book_is_in_its_opening(fund):
+    book = fund.open()
+    fund.orders(WINDOW)
+    rows = [trade(fund, 3, "A", 5), money(fund, 4, "lottery", 5), money(fund, 21, "deposit", 90_000)]
+    done = book.import_(fund.file(HEADER, *rows))
+    assert outcomes(done) == ["before the book began"] * 2 + ["the opening cash"] and done.cash == 90_000
+
+
+def test_an_empty_book_takes_an_accounts_whole_past(fund):
+    book = fund.open(cash=0)
+    fund.orders(WINDOW)
+    book.import_(
+        fund.file(
+            HEADER,
+            money(fund, 2, "deposit", 9000),
+            trade(fund, 3, "F", 20),
+            money(fund, 9, "dividend", 70, "F"),
+        )
+    )
+    book.adopt()
+    fund.orders(30)
+    values = book.status().cash + 20 * fund.frame["F"]
+    assert book.status().result.total_return == pytest.approx(values.iloc[30] / values.iloc[WINDOW] - 1)
+    assert book.status().cash == pytest.approx(9069 - 20 * fund.close("F", 3))
+
+
+def test_a_corporate_action_must_be_recorded_first_and_its_cash_settles_the_fraction(fund):
+    book = fund.open(holdings={"A": 25}, adopt=True, cash=0)
+    fund.orders(22)
+    file = fund.file(
+        HEADER, f"{fund.day(24)},Reverse Split,A,-23,,,", money(fund, 30, "Cash In Lieu", 41.5, "A")
+    )
+    assert "deploy split" in fund.refuses(book.import_, file)
+    book.split("A", "1:10", date=fund.day(23))
+    assert book.import_(file).cash == pytest.approx(41.5)
+    assert book.import_(file).entry is None and book.status().holdings == {"A": 2}
+
+
+def test_names_are_matched_as_a_person_would(fund):
+    fund.frame = fund.frame.rename(columns={"A": "INFY.NS", "B": "BRK-B"})
+    book = fund.invested()
+    rows = [f"{typed},-1,{fund.close(name, 24)}" for typed, name in (("infy", "INFY.NS"), ("BRK B", "BRK-B"))]
+    assert list(book.fill(fund.file("asset,shares,price", *rows)).rows["asset"]) == ["INFY.NS", "BRK-B"]
+    by_isin = fund.file("isin,shares,price", f"US0000000003,-1,{fund.close('C', 24)}")
+    assert "by ISIN" in fund.refuses(book.fill, by_isin)
+    book.fill(by_isin, broker=fund.file("[names]", 'US0000000003 = "C"', name="names.toml"))
+
+
+def test_an_unsigned_row_is_no_purchase_when_the_order_is_to_sell(fund):
+    book = fund.invested()
+    [sale, *_] = fund.orders(24, raise_cash=9000).orders
+    file = fund.file("asset,shares,price", f"{sale.asset},{-sale.shares},{sale.price}")
+    assert "the order is to sell" in fund.refuses(book.fill, file)
+
+
+def test_prices_in_another_currency_are_converted_or_refused(fund):
+    book = fund.invested()
+    price, cash = fund.close("A", 24), book.status().cash
+    header = "CurrencyPrimary,FXRateToBase,Symbol,TradeDate,Quantity,TradePrice,IBCommission"
+    file = fund.file(header, f"EUR,1.02,A,{fund.day(24)},-10,{price / 1.02},-1")
+    assert "--currency" in fund.refuses(book.import_, file)
+    assert book.import_(file, currency="usd").cash == pytest.approx(cash + 10 * price - 1.02)
+    # The account's base is not the book's currency here, so the rate leads nowhere.
+    other = fund.file(
+        header,
+        f"USD,0.9,B,{fund.day(24)},-1,{fund.close('B', 24)},0",
+        f"CHF,1.1,C,{fund.day(24)},-1,{fund.close('C', 24)},0",
+    )
+    assert "--rate CHF" in fund.refuses(book.import_, other)
+
+
+def test_an_account_in_another_currency(fund):
+    book = fund.invested()
+    price, cash = fund.close("A", 24), book.status().cash
+    header = (
+        "Action,Time,Ticker,No. of shares,Price / share,Currency (Price / share),Exchange rate,Total (GBP)"
+    )
+    sale = f"Market sell,{fund.day(24)} 15:00:00,A,10,{price},USD,1.25,{10 * price / 1.25 - 2:.2f},2"
+    file = fund.file(f"{header},Conversion fee (GBP)", sale, f"Deposit,{fund.day(24)} 16:00:00,,,,,,100,")
+    assert "--rate GBP" in fund.refuses(book.import_, file)
+    assert book.import_(file, rate={"GBP": 1.3}).cash == pytest.approx(cash + 10 * price - 2.5 + 130)
+    assert book.import_(file).entry is book.import_(file, rate={"GBP": 1.4}).entry is None
+
+
+def test_a_data_frame_is_read_like_a_file(fund):
+    book = fund.invested()
+    shares = book.status().holdings["A"]
+    book.fill(
+        pd.DataFrame(
+            {
+                "date": [pd.Timestamp(fund.day(24))],
+                "asset": ["A"],
+                "shares": [-2],
+                "price": [fund.close("A", 24)],
+            }
+        )
+    )
+    assert book.status().holdings["A"] == shares - 2
