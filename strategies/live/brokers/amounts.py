@@ -176,7 +176,7 @@ class Amounts:
             f"{abs(trade.shares):g} {trade.asset} {side} at {trade.price:g} with a fee of {trade.fee:,.2f} "
             f"do not add up to its amount of {paid:,.2f}: they are {abs(missing):,.2f} apart."
         )
-        if not trade.sided and trade.fee and math.isclose(-missing, 2 * trade.fee, abs_tol=_CENT):
+        if not trade.sided and trade.fee and abs(trade.shares * trade.price - trade.fee - paid) < _CENT:
             return f"{finding} A sale would, but nothing says that it is one. Add a column side."
         unread = [
             self.table.heading(column) for column in self.layout.unknown if self.layout.is_numeric(column)

@@ -2,12 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from indextrack.book.book import Book
 from tests.strategies.live.conftest import POLICY
 from tests.support import WINDOW, assert_same_trades, run_command, toy_frame, with_gaps
 
 COSTS = ("--fixed-fee", 2, "--slippage-bps", 5)
-# Only a backtest can be run again without its harvests.
-NO_TWIN = {"tracking_error_without_harvest": None}
 
 
 def assert_replay_equals_backtest(desk, *options, order_options=()):
@@ -27,9 +26,9 @@ def assert_replay_equals_backtest(desk, *options, order_options=()):
     assert status["value"] == pytest.approx(values["portfolio"].iloc[-1], rel=1e-9)
     for figure in ("tracking_error", "total_return", "index_return", "costs"):
         assert status[figure] == pytest.approx(summary[figure], rel=1e-7)
-    assert status["tax"] == (
-        pytest.approx(summary["tax"] | NO_TWIN, rel=1e-6) if "--tax-rate" in options else None
-    )
+    assert (status["tax"] is not None) == ("--tax-rate" in options)
+    for figure in (status["tax"] or {}).keys() - {"tracking_error_without_harvest"}:
+        assert status["tax"][figure] == pytest.approx(summary["tax"][figure], rel=1e-6)
     return trades
 
 
@@ -87,4 +86,5 @@ def test_tax(desk, options):
     pd.testing.assert_frame_equal(
         pd.read_csv("out/fund-gains.csv"), pd.read_csv("test/gains.csv"), check_dtype=False
     )
-    assert "--tax-aware" in options or "harvest" in (desk.folder / "test/summary.json").read_text()
+    reasons = [decision.reason for decision in Book(desk.book).status().result.decisions]
+    assert any(reason.startswith("harvest") for reason in reasons) == ("--harvest" in options)

@@ -1,6 +1,5 @@
 """A book as version 1 wrote it, with every kind of entry. Never regenerate it: it stands for users' files."""
 
-import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -58,7 +57,7 @@ def test_looking_at_it_or_a_refusal_leaves_it_as_it_is(old):
     assert "a split of A" in old.run("log").out
     old.run("reconcile", old.file("asset,shares", "A,712", "D,368"))
     assert old.status()["holdings"] == {"A": 712, "D": 368}
-    assert old.book.read_bytes() == stored and os.listdir(old.folder).count("fund.db-journal") == 0
+    assert old.book.read_bytes() == stored and not (old.folder / "fund.db-journal").exists()
 
 
 @needs_posix
