@@ -3,7 +3,6 @@ import json
 import pytest
 
 import indextrack as it
-from indextrack.book.book import Book
 from tests.support import WINDOW, market_of, run_command, toy_frame
 
 POLICY = ("-k", 3, "--window", WINDOW, "--model", "mad")
@@ -75,7 +74,7 @@ class Fund:
 
     def open(self, optimizer=None, **options):
         defaults = {"k": 3, "window": WINDOW, "cost_bps": 0, "cash": 90_000, "whole_shares": True}
-        self.book = Book.init(self.folder / "fund.db", optimizer or FirstNames(), **defaults | options)
+        self.book = it.Book.init(self.folder / "fund.db", optimizer or FirstNames(), **defaults | options)
         return self.book
 
     def invested(self, **options):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from indextrack.book.book import Book
+import indextrack as it
 from tests.strategies.live.conftest import POLICY
 from tests.support import WINDOW, assert_same_trades, run_command, toy_frame, with_gaps
 
@@ -86,5 +86,5 @@ def test_tax(desk, options):
     pd.testing.assert_frame_equal(
         pd.read_csv("out/fund-gains.csv"), pd.read_csv("test/gains.csv"), check_dtype=False
     )
-    reasons = [decision.reason for decision in Book(desk.book).status().result.decisions]
+    reasons = [decision.reason for decision in it.Book(desk.book).status().result.decisions]
     assert any(reason.startswith("harvest") for reason in reasons) == ("--harvest" in options)
