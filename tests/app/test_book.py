@@ -4,7 +4,6 @@ from pathlib import Path
 import pytest
 
 import indextrack as it
-
 from tests.support import WINDOW, Closest, market_of, run_command, toy_frame
 
 FRAME = toy_frame(bars=40)
@@ -28,7 +27,9 @@ def test_a_users_optimiser_and_rule_trade_as_in_a_backtest():
         book.orders(market_of(FRAME[: bar + 1]))
         book.fill(as_ordered=True)
     ours = it.Book("fund.db").status().result
-    theirs = it.backtest(market_of(FRAME), Closest(), it.Mandate(k=3), rebalance=EveryFifth(), window=WINDOW, lag=0)
+    theirs = it.backtest(
+        market_of(FRAME), Closest(), it.Mandate(k=3), rebalance=EveryFifth(), window=WINDOW, lag=0
+    )
     assert ours.values["portfolio"].tolist() == pytest.approx(theirs.values["portfolio"].tolist())
     assert (ours.label, ours.settings["optimizer"], len(ours.decisions)) == ("EveryFifth", "Closest", 4)
 
@@ -47,7 +48,9 @@ def test_our_own_optimisers_and_mandates_are_stored_as_options(capsys):
     it.Book.init("one.db", it.Galb(it.MadModel(), seed=3), it.Mandate(k=3, exclude=["A"]), window=WINDOW)
     options = ("--model", "mad", "--seed", 3, "-k", 3, "--exclude", "A", "--window", WINDOW)
     run_command(capsys, "deploy", "init", "two.db", *options)
-    assert it.Book("one.db").orders("prices.csv").orders == it.Book("two.db").orders(Path("prices.csv")).orders
+    assert (
+        it.Book("one.db").orders("prices.csv").orders == it.Book("two.db").orders(Path("prices.csv")).orders
+    )
 
 
 def test_a_large_k_keeps_its_own_floor():
@@ -55,8 +58,13 @@ def test_a_large_k_keeps_its_own_floor():
 
 
 def test_a_funds_file_is_a_data_option_of_the_book(monkeypatch):
-    rows = [f"{name},Company {name},Sector,{weight}" for name, weight in zip("BCDE", (40, 30, 20, 10), strict=True)]
-    Path("etf.csv").write_text("\n".join(["Fund Holdings as of,2019-01-04", "Ticker,Name,Sector,Weight (%)", *rows]))
+    rows = [
+        f"{name},Company {name},Sector,{weight}"
+        for name, weight in zip("BCDE", (40, 30, 20, 10), strict=True)
+    ]
+    Path("etf.csv").write_text(
+        "\n".join(["Fund Holdings as of,2019-01-04", "Ticker,Name,Sector,Weight (%)", *rows])
+    )
     book = it.Book.init(Path("fund.db").absolute(), Closest(), k=4, window=WINDOW, fund="etf.csv")
     Path("elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
@@ -74,7 +82,9 @@ def test_results_show_themselves():
 def test_a_book_opens_by_its_path_and_never_by_a_uri(name, monkeypatch):
     """SQLite takes no URI that names a server, which is what a Windows network path becomes."""
     connect, targets = sqlite3.connect, []
-    monkeypatch.setattr(sqlite3, "connect", lambda path, **kw: targets.append(kw.get("uri")) or connect(path, **kw))
+    monkeypatch.setattr(
+        sqlite3, "connect", lambda path, **kw: targets.append(kw.get("uri")) or connect(path, **kw)
+    )
     it.Book.init(name, cash=5)
     assert it.Book(f"/{Path(name).absolute()}").deposit(2).cash == 7
     assert targets and not any(targets)

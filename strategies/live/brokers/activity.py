@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -72,6 +72,24 @@ def _without_repeats(rows: list[Transaction], earlier: list[Transaction]) -> Ite
         yield replace(row, kind="repeat") if left[key(row)] >= 0 else row
 
 
+def _with_sums_doubted(rows: list[Transaction]) -> list[Transaction]:
+    """A file may list an order beside its parts, with nothing to say which is which."""
+    days: dict[tuple[object, ...], list[Transaction]] = defaultdict(list)
+    for row in rows:
+        days[row.day, row.asset, row.shares > 0] += [row] * (row.kind == "trade")
+    doubted = set()
+    for trades in (trades for trades in days.values() if len(trades) > 2):
+        whole = max(trades, key=lambda row: abs(row.shares))
+        shares, worth = sum(row.shares for row in trades), sum(row.shares * row.price for row in trades)
+        if math.isclose(shares, 2 * whole.shares) and math.isclose(worth, shares * whole.price, rel_tol=1e-4):
+            doubted.add(whole.row)
+    doubt = (
+        "it is the sum of that day's other trades in its asset, and may only repeat them. --skip leaves it "
+        "out."
+    )
+    return [replace(row, doubt=doubt) if row.row in doubted else row for row in rows]
+
+
 def lists_transactions(layout: Layout) -> bool:
     """Whether a table says what was done, or when it was settled."""
     kinds = (
@@ -80,7 +98,7 @@ def lists_transactions(layout: Layout) -> bool:
         for t in layout.table.texts(column)
     )
     sectioned = layout.table.is_section and layout.profile.meaning("kinds", layout.table.title)
-    return bool(sectioned or any(kinds) or layout.one("settled", "amount", "fee"))
+    return bool(sectioned or any(kinds) or layout.one("settled"))
 
 
 def _lists_holdings(layout: Layout) -> bool:
@@ -125,6 +143,8 @@ class _TableReader:
                 kind = "trade" if self._shares(row, strictly=False) or self._is_trade(row) else "cash"
                 read.append(replace(blank, kind=kind, problem=str(error)))
         read = self.amounts.with_signs_checked(read)
+        if self.profile.is_general:
+            read = _with_sums_doubted(read)
         dated = list(days.values())
         return read[::-1] if dated and dated[0] > dated[-1] else read
 
@@ -254,6 +274,8 @@ class _TableReader:
         layout, shares = self.layout, self._shares(row)
         if what := layout.other_instrument(row):
             raise DataError(f"{blank.asset} is listed as {what}. A book holds only shares and funds.")
+        if shares:
+            layout.require("asset")
         if not blank.asset:
             raise DataError("it names no asset, and is of no known kind. Name it or remove the row.")
         if not (layout.text(row, "filled", "shares") or layout.one("filled")):

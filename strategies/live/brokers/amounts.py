@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
+from functools import cached_property
 
 from indextrack.core.errors import DataError
 from indextrack.core.text import listing
@@ -80,6 +81,8 @@ class Amounts:
     def trade(self, row: int, trade: Transaction) -> Transaction:
         layout = self.layout
         price = layout.number(row, "price")
+        if self._printed.get(row):
+            price = abs(price)  # some give it the sign of the cash
         if not price >= 0:
             raise DataError(f"{trade.asset} has no usable price. Give what each share cost.")
         trade = self._with_currency(row, replace(trade, price=price), layout.one("price"))
@@ -141,10 +144,11 @@ class Amounts:
         totals = [sum(map(abs, fees))]
         if checked and any(fee < 0 for fee in fees) != all(fee < 0 for fee in fees):
             totals += [sum(fees), -sum(fees)]
-        elif checked and self._fees_have_both_signs():
+        elif checked and self._fees_have_both_signs:
             totals.append(-totals[0])
         return [replace(trade, fee=total) for total in totals]
 
+    @cached_property
     def _fees_have_both_signs(self) -> bool:
         texts = [text for column in self.layout.all("fee") for text in self.table.texts(column)]
         return len({text.startswith(("-", "(", "−")) for text in texts if re.search("[1-9]", text)}) > 1
@@ -192,7 +196,7 @@ class Amounts:
         paid = abs(self._printed.get(row, 0.0))
         if paid > abs(fee) + _CENT and not self.layout.one("filled"):
             raise DataError(
-                f"it has an amount of {paid:,.2f} but no shares, and is of no known kind. {DESCRIBE}"
+                f"it has an amount of {paid:,.2f} but no shares. Fill them in, or say what it is."
             )
         return replace(blank, kind="trade fee", amount=-fee) if fee else replace(blank, kind="void")
 
@@ -266,7 +270,7 @@ class Amounts:
             raise DataError(
                 f"it is not certain whether this {kind} of {amount:,.2f} came in or went out. {DESCRIBE}"
             )
-        if not self._style and kind == "cash" and not self._some_negative:
+        if kind == "cash" and not self._some_negative:
             raise DataError(
                 "it is not certain whether this money came in or went out. Call it deposit or withdrawal."
             )

@@ -70,6 +70,9 @@ class Layout:
             " " in asset and self.profile.lists("total", asset) and asset.lower().endswith("total")
         ):
             return True
+        label = next(filter(None, (table.text(row, column) for column in table.columns)), "")
+        if label != asset and label.lower() in ("total", "totals", "grand total"):
+            return True
         bare = not table.has_number(row, self.one("price")) and not self._has_date(row)
         texts = [asset] if asset else [table.text(row, column) for column in table.columns]
         return bare and any(self.profile.lists("total", text) for text in texts)
@@ -136,6 +139,6 @@ class Layout:
     def other_instrument(self, row: int) -> str:
         """What the row is about, if that is no share or fund."""
         kind, times = self.text(row, "class"), self.number(row, "multiplier")
-        if kind and not self.profile.lists("shares", kind):
+        if self.profile.lists("other_instruments", kind):
             return kind
         return f"a contract for {times:g} shares" if times > 1 else ""

@@ -103,7 +103,7 @@ class FillMaker:
             yield f"it reads as a purchase of {asset}, but the order is to sell. Add a column side."
         is_payout = ticket is not None and ticket.order.kind == "delisting"
         too_early = ((self._store.last_bar() or day) - day).days > _DAYS_THAT_A_PRICE_TELLS
-        told = close > 0 and not (too_early and day not in self._store.closes(asset))
+        told = close > 0 and not (too_early and not self._valuer.is_priced(asset, day))
         if told and not is_payout and not 1 / _LARGEST_PRICE_RATIO < row.price / close < _LARGEST_PRICE_RATIO:
             yield f"{asset} was filled at {row.price:g} on {day}, far from its last close of {close:g}."
         room = abs(ticket.rest.shares) if ticket and is_open else 0.0
@@ -140,14 +140,10 @@ class FillMaker:
                 f"Entry {listing(sorted(typed))} has like trades of other sizes. If it repeats these, "
                 "strike it out."
             )
+        assets = {(fill.date, fill.trade.price, fill.trade.shares): fill.asset for fill in fills}
         for fill in fills:
             asset, shares = fill.asset, fill.trade.shares
-            twins = [
-                f
-                for f in fills
-                if (f.date, f.trade.price, f.trade.shares) == (fill.date, fill.trade.price, -shares)
-            ]
-            if shares < 0 and twins and twins[0].asset != asset:
+            if shares < 0 and assets.get((fill.date, fill.trade.price, -shares), asset) != asset:
                 yield f"If {asset} only changed its ticker, undo this and use `indextrack deploy rename`."
             elif shares > 0 and not fill.trade.price:
                 yield f"If {asset} was spun off, undo this and use `indextrack deploy spinoff`."

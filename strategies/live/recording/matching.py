@@ -105,8 +105,12 @@ class Matches:
             *ledger.of(Flow),
             *(paid for paid in ledger.of(Fraction) if paid.amount is not None),
         ]
+        days: dict[date | None, list[int]] = defaultdict(list)
+        for at in group:
+            days[self._rows[at].day].append(at)
         exact, typed = [e for e in events if e.confirmed], [e for e in events if not e.confirmed]
-        self._pair(group, exact, lambda row, event: _is_same_sum(row, event) and row.day == event.date)
+        for day, alike in groupby(sorted(exact, key=lambda event: event.date), lambda event: event.date):
+            self._pair(days[day], list(alike), _is_same_sum)
         self._pair(
             group, typed, lambda row, event: _is_same_sum(row, event) and row.day == event.date, correcting
         )
@@ -133,7 +137,7 @@ def _has_same_id(row: Transaction, fill: Fill) -> bool:
             f"{fill.trade.shares:g} {fill.asset} and not {row.shares:g}. If the file is right, undo that "
             "entry."
         )
-    return same_size
+    return same_size and (row.day in (None, fill.date) or math.isclose(row.price, fill.trade.price))
 
 
 def _is_equal(row: Transaction, fill: Fill) -> bool:

@@ -51,6 +51,15 @@ def test_an_equal_trade_on_another_day_is_new(fund):
     assert outcomes(book.import_(fund.file(HEADER, later))) == ["new"]
 
 
+def test_ids_that_start_afresh_in_each_file_hide_no_trade(fund):
+    book = fund.invested()
+    for bar in (22, 23):
+        assert outcomes(book.import_(fund.file(f"{HEADER},id", trade(fund, bar, "A", -5) + ",1"))) == ["new"]
+    assert "undo that entry" in fund.refuses(
+        book.import_, fund.file(f"{HEADER},id", trade(fund, 23, "A", -6) + ",1")
+    )
+
+
 def test_an_order_and_its_parts_from_two_reports_are_one_trade(fund):
     book = fund.invested()
     book.import_(fund.file(HEADER, trade(fund, 22, "A", -2), trade(fund, 22, "A", -3)))

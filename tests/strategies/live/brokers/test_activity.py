@@ -100,7 +100,7 @@ def test_each_brokers_export_is_read_whole(read, export, rows, encoding):
             "date,symbol,qty,price,fee,net amount",
             "2024-03-05,OAK,-40,25.5,0.8,1019.2",
             "2024-03-05,ELM,8,110.25,1.2,-883.2",
-            "Total,,,,2,136",
+            "Total,,-32,135.75,2,136",
         ],
     ],
 )
@@ -139,6 +139,7 @@ def problems(read, *lines, **options):
         ("symbol,side,qty,price,fx rate", "OAK,buy,40,25.5,1.1", "exchange rate"),
         ("symbol,side,qty,price (USD),total (EUR)", "OAK,buy,40,25.5,940", "no rate between"),
         ("symbol,qty,price,level", "OAK,40,25.5,Order|OAK,30,25.5,Execution", "summary and the details"),
+        ("symbol,side,qty,price", "OAK,buy,40,25.5|OAK,buy,30,25.4|OAK,buy,10,25.8", "may only repeat them"),
         ("symbol,qty,price,level", "OAK,40,25.5,Parent", "repeats others"),
         ("symbol,qty,price,opened,closed", "OAK,40,25.5,2024-01-02,2024-03-05", "has dates under"),
         ("symbol,qty,price,price", "OAK,40,25.5,25", "several columns"),
@@ -164,6 +165,18 @@ def test_rebates_and_rounded_prices_leave_the_cash_exact(read):
     assert [row.fee for row in rebate if row.shares > 0] == [-0.3]
     [row] = read("date,action,symbol,qty,price,net amount", "2024-03-05,Buy,OAK,0.471,25.5,-12").transactions
     assert (row.shares, row.fee, row.amount) == (0.471, 0, pytest.approx(-12))
+
+
+def test_cash_with_no_sign_goes_the_way_that_its_kind_says(read):
+    kinds = {
+        "Transfer in": 5,
+        "Transfer out": -5,
+        "Margin interest": -5,
+        "Interest": 5,
+        "Withholding tax": -5,
+    }
+    rows = read("date,type,amount", *(f"2024-03-05,{kind},5" for kind in kinds)).transactions
+    assert [row.amount for row in rows] == list(kinds.values())
 
 
 def test_what_is_not_used_is_named(read):
