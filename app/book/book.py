@@ -2,18 +2,20 @@
 
 import datetime
 import os
-from collections.abc import Collection, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
 
+from indextrack.book.changing import change, check_policies, in_force, stay_out_of
 from indextrack.book.files import FileOptions, Holdings, activity_in, positions_in
-from indextrack.book.policy import FOR_ONE_RUN, OwnParts, as_options, in_words, settings_of, whole_policy
-from indextrack.core.errors import DataError, SettingsError
-from indextrack.core.text import listing, parse_date
+from indextrack.book.opening import open_new
+from indextrack.book.policy import OwnParts, as_options, settings_of
+from indextrack.core.errors import SettingsError
+from indextrack.core.text import parse_date
 from indextrack.core.validation import check_keywords
 from indextrack.feeds.load import load
 from indextrack.feeds.market import Market
@@ -23,11 +25,9 @@ from indextrack.optimizers.portfolio import Optimizer
 from indextrack.options import readers
 from indextrack.options.table import DATA, READING, names_in
 from indextrack.strategies.decisions.rules import Rule
-from indextrack.strategies.live.brokers.positions import Positions
 from indextrack.strategies.live.brokers.tables import Source
 from indextrack.strategies.live.journal import events
-from indextrack.strategies.live.journal.lots import check_costs_are_known
-from indextrack.strategies.live.journal.renaming import named_in, spellings, take_spellings
+from indextrack.strategies.live.journal.renaming import take_spellings
 from indextrack.strategies.live.journal.store import Store
 from indextrack.strategies.live.ordering.advice import Advice
 from indextrack.strategies.live.ordering.backlog import cancel_orders
@@ -61,7 +61,7 @@ class Book:
         self.path, self._own = Path(path), OwnParts(optimizer, rebalance)
         self.warnings: tuple[str, ...] = ()
         with self._reading() as store:
-            later = [change.settings for change in store.ledger().of(events.Change)]
+            later = [event.settings for event in store.ledger().of(events.Change)]
             self._own.check_named_in([store.settings(None), *later])
 
     def __repr__(self) -> str:
@@ -84,34 +84,8 @@ class Book:
 
         With `holdings`, a file, a DataFrame or asset → shares, `cash` is 0 unless it is given.
         """
-        if adopt and holdings is None:
-            raise SettingsError("--adopt keeps the opening holdings as they are. Give them with --holdings.")
-        given, own = as_options(optimizer, mandate, options if holdings is None else {"cash": 0, **options})
-        stored = whole_policy(given)
-        own.run(stored)
-        positions = Positions()
-        if holdings is not None:
-            decimal, order = stored["decimal"], stored["date_order"]
-            reading = FileOptions(broker=broker, account=account, decimal=decimal, date_order=order)
-            positions = positions_in(holdings, reading)
-            if not positions.lots:
-                raise DataError("--holdings lists no shares. Give rows of asset,shares, or leave it out.")
-        warnings = positions.warnings + ["--to is left out: a book follows its data to the last bar."] * bool(
-            given.get("end")
-        )
-        if positions.cash and "cash" not in options:
-            warnings.append(
-                f"The file's {positions.cash:,.2f} of cash is not in the book. If it belongs to this "
-                f"portfolio, run `indextrack deploy deposit BOOK {positions.cash:.2f}`."
-            )
-        spelt = spellings(
-            (lot.asset for lot in positions.lots), {name for name in named_in(stored) if name.isupper()}
-        )
-        opening = [replace(lot, asset=spelt[lot.asset]) for lot in positions.lots]
-        with Store.create(Path(path), stored, opening) as store:
-            if adopt:
-                changes.record_adoption(store)
-            cls._check_policies(store)
+        given, own = as_options(optimizer, mandate, options)
+        warnings = open_new(Path(path), given, holdings, adopt, {"broker": broker, "account": account})
         book = cls(path, optimizer=own.optimizer, rebalance=own.rebalance)
         book.warnings = tuple(warnings)
         return book
@@ -120,7 +94,7 @@ class Book:
     def settings(self) -> dict[str, Any]:
         """The options that hold at the book's last bar."""
         with self._reading() as store:
-            return store.settings(store.last_bar() or _today())
+            return in_force(store)
 
     # Orders and what became of them
 
@@ -146,19 +120,13 @@ class Book:
             rebalance_now=rebalance_now,
             sell_all=sell_all,
         )
+        end = options.get("end")
+        until = pd.Period(readers.period(end, "--to")).end_time.date() if end else _today()
         with self._reading() as store:
-            until = (
-                pd.Period(readers.period(options["end"], "--to")).end_time.date()
-                if options.get("end")
-                else _today()
-            )
             stored = store.settings(max(until, store.last_bar() or until))
         self._own.run(stored, deciding=True)
-        market = (
-            data
-            if isinstance(data, Market)
-            else load(data, **settings_of(stored).section(DATA, READING) | options)
-        )
+        reading = settings_of(stored).section(DATA, READING) | options
+        market = data if isinstance(data, Market) else load(data, **reading)
         with self._writing() as store:
             take_spellings(store, market.prices.columns)
             run = self._own.run(store.settings(market.prices.index[-1].date()), deciding=True)
@@ -242,20 +210,16 @@ class Book:
     ) -> Receipt:
         """Shares that came from another account, or went `out` to one. `cost` is that of them all."""
         check_positive(shares, "The number of shares")
-        with self._writing() as store:
+        with self._changing() as store:
             day, moved = checked_day(store, _day(date), _today()), -shares if out else shares
             transfer = events.Transfer(day, asset, moved, cost, _day(bought, "--bought"))
-            done = cash.record_transfer(store, transfer, _today())
-            self._check_policies(store)
-            return done
+            return cash.record_transfer(store, transfer, _today())
 
     def costs(self, lots: Source, **reading: Unpack[FileOptions]) -> Receipt:
         """Give the opening holdings their cost and date, in rows of `asset, shares, cost, bought`."""
         positions = positions_in(lots, reading)
-        with self._writing() as store:
-            done = cash.record_costs(store, positions.lots, positions.warnings)
-            self._check_policies(store)
-            return done
+        with self._changing() as store:
+            return cash.record_costs(store, positions.lots, positions.warnings)
 
     # Corporate actions. `date` is the first day on the new terms, and a `ratio` is new shares for old.
 
@@ -319,22 +283,15 @@ class Book:
     ) -> Receipt:
         """Change the policy from `date`. An option that is None goes back to its default."""
         given, own = as_options(optimizer, mandate, options)
-        with self._writing() as store:
-            done = self._change(store, given, _day(date))
+        with self._changing() as store:
+            done = change(store, given, _day(date))
         self._own = OwnParts(own.optimizer or self._own.optimizer, own.rebalance or self._own.rebalance)
         return done
 
     def exclude(self, *assets: str) -> Receipt:
         """Stay out of these too. The next orders sell what is held of them."""
-        with self._writing() as store:
-            now = store.settings(store.last_bar() or _today())
-            named = changes.rule_names(store, readers.names(assets, "The assets"))
-            rules = {
-                "exclude": list(dict.fromkeys([*now["exclude"], *named])),
-                "must_hold": [asset for asset in now["must_hold"] if asset not in named],
-                "bounds": {asset: span for asset, span in now["bounds"].items() if asset not in named},
-            }
-            return self._change(store, rules, None)
+        with self._changing() as store:
+            return stay_out_of(store, readers.names(assets, "The assets"))
 
     def adopt(self) -> Receipt:
         """Make the holdings the targets, at their weights of the next `orders`."""
@@ -343,20 +300,15 @@ class Book:
 
     def undo(self, entry: int | Collection[int] = ()) -> Receipt:
         """Strike out one entry, several together, or by default the latest."""
-        with self._writing() as store:
-            done = changes.undo(
-                store, [int(n) for n in (entry if isinstance(entry, Collection) else [entry])]
-            )
-            self._check_policies(store)
-            return done
+        numbers = entry if isinstance(entry, Collection) else [entry]
+        with self._changing() as store:
+            return changes.undo(store, [readers.count(number, "--entry") for number in numbers])
 
     # Where it stands
 
     def status(self) -> status.Status:
         with self._reading() as store:
-            return status.status(
-                store, self._own.run(store.settings(store.last_bar() or _today())), self.path.name
-            )
+            return status.status(store, self._own.run(in_force(store)), self.path.name)
 
     def log(self, *, details: bool = False) -> pd.DataFrame:
         """A row for each entry, or with `details` for each trade and sum of money in them."""
@@ -387,6 +339,13 @@ class Book:
     def _writing(self) -> AbstractContextManager[Store]:
         return Store.open(self.path)
 
+    @contextmanager
+    def _changing(self) -> Iterator[Store]:
+        """For entries that bear on the policy, or on the costs that its tax needs."""
+        with self._writing() as store:
+            yield store
+            check_policies(store)
+
     def _cash(
         self,
         kind: events.FlowKind,
@@ -401,34 +360,6 @@ class Book:
     def _action(self, action: events.Action, keep_fraction: bool) -> Receipt:
         with self._writing() as store:
             return actions.record_action(store, action, _today(), keep_fraction)
-
-    def _change(self, store: Store, options: dict[str, Any], day: datetime.date | None) -> Receipt:
-        before = store.settings(day or store.last_bar() or _today())
-        fixed = ["cash", *FOR_ONE_RUN, *(["frequency"] if store.last_bar() else [])]
-        if refused := [name for name in fixed if options.get(name, before.get(name)) != before.get(name)]:
-            raise SettingsError(
-                f"A book's {listing(refused)} cannot be changed. For cash, use deposit or withdraw."
-            )
-        for name in {"must_hold", "exclude", "bounds"} & options.keys():
-            spelt = changes.rule_names(store, options[name], kept=before[name])
-            options[name] = (
-                dict(zip(spelt, options[name].values(), strict=True)) if name == "bounds" else spelt
-            )
-        if not (words := in_words(options, before)):
-            raise SettingsError("That changes nothing. Give the options that are to change, such as -k 12.")
-        done = changes.record_change(store, options, day, words)
-        self._check_policies(store)
-        return done
-
-    @staticmethod
-    def _check_policies(store: Store) -> None:
-        """Every policy that is still to come must make sense."""
-        for day in {
-            store.last_bar() or _today(),
-            *(change.date for change in store.ledger().of(events.Change)),
-        }:
-            if day >= (store.last_bar() or day):
-                check_costs_are_known(store, settings_of(store.settings(day)).run().policy.tax)
 
 
 def _day(date: Day | None, flag: str = "--date") -> datetime.date | None:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import accumulate
 
 from indextrack.core.errors import DataError
@@ -62,6 +63,10 @@ class Layout:
 
     def is_numeric(self, column: str) -> bool:
         return all(map(looks_like_number, self.table.texts(column)))
+
+    @cached_property
+    def data_rows(self) -> list[int]:
+        return [row for row in self.table.rows if not self.is_total(row)]
 
     def is_total(self, row: int) -> bool:
         """A company may be named Total, but then its row has a price."""

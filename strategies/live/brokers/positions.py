@@ -42,9 +42,7 @@ def read_positions(statement: Statement, account: str | None = None) -> Position
         titled = len(layouts) > 1 and not layout.table.is_section
         return layout.text(row, "account") or (layout.table.title if titled else "")
 
-    owners = (
-        owner(layout, row) for layout in layouts for row in layout.table.rows if not layout.is_total(row)
-    )
+    owners = (owner(layout, row) for layout in layouts for row in layout.data_rows)
     chosen, positions = (
         one_account(statement.name, owners, account),
         Positions(warnings=list(statement.warnings)),

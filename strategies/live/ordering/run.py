@@ -119,15 +119,20 @@ def advise(store: Store, market: Market, policy: Policy, costs: Costs, wishes: W
     store.remember("bars_per_year", history.yearly_bars(history.bars_since(min(held_from, history.today))))
     prices.store({*account.shares, *state.targets, *plans.state().targets})
 
-    after, lots = account.after(pad.orders), lots_of(store)
-    sold = {order.asset: lots.apply(order, history.today) for order in pad.orders if order.shares < 0}
+    advice = _advice(store, history, policy, pad.orders, reason)
+    warnings = [*on_data, *warnings, *check.warnings, *unrecorded_dividends(store)]
+    return replace(advice, warnings=(*warnings, *_cautions(advice, [] if same else unfilled, reserved)))
+
+
+def _advice(store: Store, history: History, policy: Policy, orders: Sequence[Order], reason: str) -> Advice:
+    account, lots = store.ledger().account(), lots_of(store)
+    after = account.after(orders)
+    sold = {order.asset: lots.apply(order, history.today) for order in orders if order.shares < 0}
     gains = {asset: sum(gain.amount for gain in realised) for asset, realised in sold.items()}
     tax = policy.tax.tax_on(chain(*sold.values())) if policy.tax else None
     forecast = keep_forecasts(store, history, policy, account, after)
     currency = store.recall("currency", "USD")
-    advice = Advice(history.today, reason, tuple(pad.orders), after.cash, (), forecast, gains, tax, currency)
-    warnings = [*on_data, *warnings, *check.warnings, *unrecorded_dividends(store)]
-    return replace(advice, warnings=(*warnings, *_cautions(advice, [] if same else unfilled, reserved)))
+    return Advice(history.today, reason, tuple(orders), after.cash, (), forecast, gains, tax, currency)
 
 
 def _state_for(store: Store, history: History, wishes: Wishes) -> State:

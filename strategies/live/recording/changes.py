@@ -54,6 +54,7 @@ def record_adoption(store: Store) -> Receipt:
         raise TradingError("The book holds no shares that could be adopted. Open it with --holdings.")
     unfilled, day = plans.open_tickets(), store.last_bar() or date.min
     plans.replace_orders(day, [], None)
+    store.remember("selling_out", None)
     warnings = [f"{len(unfilled)} open order(s) were cancelled. Discard their file."] if unfilled else []
     return record(store, f"the adoption of {len(held)} holding(s) as the targets", [Adoption(day)], warnings)
 
