@@ -13,6 +13,7 @@ from indextrack.core.markets.window import Window
 from indextrack.optimizers.catalogue import SOLVERS
 from indextrack.optimizers.mandates.compliance import breaches, floor_warnings
 from indextrack.optimizers.mandates.feasibility import feasible_limits
+from indextrack.optimizers.mandates.groups import caps_warnings
 from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, minds_turnover
 from indextrack.optimizers.models.definitions import CapWeightedModel, HoldModel
 from indextrack.optimizers.models.footprint import CURE
@@ -65,6 +66,8 @@ def solve(optimizer: Optimizer, window: Window, mandate: Mandate) -> Portfolio:
     total = math.fsum(weights.values())
     weights = {asset: weights[asset] / total for asset in window.assets if asset in weights}
     warnings = (*portfolio.warnings, *floor_warnings(weights, mandate))
+    if mandate.group_band is not None:
+        warnings += caps_warnings(window)
     return replace(portfolio, weights=weights, seconds=portfolio.seconds or seconds, warnings=warnings)
 
 

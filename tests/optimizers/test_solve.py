@@ -7,6 +7,7 @@ import pytest
 from indextrack.core.errors import MandateError, OptimizationError, SettingsError
 from indextrack.optimizers.galb import search as galb
 from indextrack.optimizers.galb.solver import Galb
+from indextrack.optimizers.mandates.groups import CAPS_NOT_FOLLOWED
 from indextrack.optimizers.mandates.mandate import Mandate
 from indextrack.optimizers.milp.solver import Milp
 from indextrack.optimizers.models.definitions import HoldModel, MadModel, RobustModel
@@ -149,3 +150,10 @@ def test_a_feasible_mandate_is_met_even_when_the_search_finds_no_way(monkeypatch
     portfolio = solve(Galb(MadModel()), small_window(), Mandate(3, group_limits={"*": (0.3, 0.4)}))
     assert (portfolio.status, portfolio.bound) == ("feasible", None)
     assert "without regard to tracking" in portfolio.warnings[0]
+
+
+def test_a_band_round_caps_that_the_index_does_not_follow_is_warned_of():
+    window, banded = small_window(bars=150), Mandate(6, group_band=0.3)
+    misleading = replace(window, caps=window.caps.max() ** 3 / window.caps**3)
+    assert CAPS_NOT_FOLLOWED in solve(Galb(MadModel()), misleading, banded).warnings
+    assert CAPS_NOT_FOLLOWED not in solve(Galb(MadModel()), window, banded).warnings
