@@ -16,6 +16,7 @@ from indextrack.optimizers.exact.kernels.similarity import Cover
 from indextrack.optimizers.exact.kernels.terms import Assets, Terms
 
 _TRIES = 4
+_CANCELLING = 1e-13  # what rounding may leave of large multipliers that should cancel out
 
 
 class Dual(Bundle):
@@ -89,6 +90,7 @@ def lower_bound(
     for _ in range(_TRIES):
         _value_assets(assets, dual, cover.values, price, budget)
         bound, slope = constant + budget + choose(layout, cells, dual.values, dual.chosen), 1.0
+        bound -= _CANCELLING * (abs(constant) + abs(budget))
         if bound > best:
             best = bound
             if bound >= cutoff:

@@ -57,7 +57,8 @@ def _strain_rows(misfit: Misfit, fit: Fit, state: Singles) -> None:
 def _keep_within(terms: Terms, layout: Layout, stack: Stack, node: int, tilt: Floats) -> None:
     """The weights that balance each spring's tension against the asset's own costs.
 
-    An optional asset's curvature is in perspective: below a knee, its cost grows in a straight line.
+    An optional asset's curvature is in perspective: its cost grows in a straight line up to the weight at
+    which it is worth a whole place among the K.
     """
     assets, stiffness = terms.assets, terms.misfit.stiffness
     tension, weights = stack.tension[node], stack.weights[node]

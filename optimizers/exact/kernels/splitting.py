@@ -7,8 +7,8 @@ from indextrack.optimizers.compiling.decorators import routine
 from indextrack.optimizers.exact.kernels.nodes import LEAVING, Layout, Stack, duplicate
 from indextrack.optimizers.exact.kernels.terms import Assets, Singles, Terms
 
-# These were measured, and none is critical. The first part takes this share of a cell.
-_FIRST_SHARE = 0.42
+# These change only the size of the tree.
+_FIRST_SHARE = 0.42  # of a cell, that its first part takes
 _KINSHIP = 30.0  # how much more it counts, in joining that part, to stand in for it than to be heavy
 _SAME_GROUP = 0.2  # added to the kinship of assets under one group's limits
 

@@ -23,8 +23,8 @@ from indextrack.optimizers.exact.kernels.similarity import Cover, new_cover, tig
 from indextrack.optimizers.exact.kernels.splitting import branch
 from indextrack.optimizers.exact.kernels.terms import Terms
 
-# The tally counts work, roughly in multiplications, the nodes visited and the fits' iterations.
-WORK, NODES, ITERATIONS = 0, 1, 2
+# The tally counts work, roughly in multiplications, and the nodes visited.
+WORK, NODES = 0, 1
 
 # A turn is some steps for the similarity's prices, some iterations of the fit, and then a bound.
 _ITERATIONS, _STEPS_WITH_GAMMA = 3, 4
@@ -55,7 +55,7 @@ def new_bench(terms: Terms, depth: int, leaves: int) -> Bench:
         np.zeros((2, len(terms.misfit.centre))),
         np.zeros((leaves, terms.assets.k), np.int64),
         np.zeros(leaves),
-        np.zeros(3, np.int64),
+        np.zeros(2, np.int64),
     )
 
 
@@ -75,13 +75,9 @@ def _raise_bound(terms: Terms, bench: Bench, cells: int, node: int, cutoff: floa
         for _ in range(_ITERATIONS):
             budget = iterate(terms, layout, stack, node, members, fit)
         bench.tally[WORK] += len(members) * (_ITERATIONS * (2 * rows + width) + 4 * steps * clients) + 20_000
-        bench.tally[ITERATIONS] += _ITERATIONS
-        # No error is below 0, so the similarity alone is a bound too.
-        for bound in (
-            unlikeness,
-            lower_bound(terms, layout, cells, stack, node, fit, cover, bench.dual, budget, cutoff),
-        ):
-            if bound > stack.bound[node]:
+        dual = lower_bound(terms, layout, cells, stack, node, fit, cover, bench.dual, budget, cutoff)
+        for bound in (dual, unlikeness):  # no error is below 0, so the similarity alone is a bound too
+            if bound > stack.bound[node]:  # never true of NaN
                 stack.bound[node] = bound
         if stack.bound[node] >= cutoff:
             return
