@@ -49,6 +49,10 @@ def run(data: Path, quick: bool) -> str:
             "stocks with one another, and holds overlap, so there are far fewer independent outcomes than "
             "formations.",
             *_section(fresh),
+            "With `hold` at K = 100, much of the forecast's variance is the part that the stocks do "
+            "not explain, which is measured on half a year. A range that held four in five there would be "
+            "well over twofold. The DAX's index jumps by 6.6% in one week and falls back in the next, while "
+            "its stocks do not.",
             "## Calibration markets",
             "The form of the estimate and its four constants (the pull to the median, the mood's half-life "
             "and persistence, and the range's width) were chosen on these. There is no factor for the level, "
@@ -146,7 +150,7 @@ def _section(outcomes: pd.DataFrame) -> list[str]:
         if (model, k) in AIMED_AT and not RATIO[0] <= ratio <= RATIO[1]:
             misses.append(f"`{model}` at K = {k} has a ratio of {ratio:.2f}")
         if (model, k) in AIMED_AT and not COVERAGE[0] <= inside <= COVERAGE[1]:
-            misses.append(f"`{model}` at K = {k} has {inside:.0%} in the range")
+            misses.append(f"`{model}` at K = {k} has {inside:.1%} in the range")
     aimed, markets, wide = [kind for kind in kinds if kind in AIMED_AT], [], []
     for name, part in outcomes[outcomes["kind"].isin(aimed)].groupby("market", sort=False):
         ratios = part.groupby("kind")["ratio"].agg(geometric_mean).to_dict()
