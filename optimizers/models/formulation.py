@@ -15,6 +15,7 @@ from indextrack.optimizers.mandates.feasibility import every_set_is_feasible, fe
 from indextrack.optimizers.mandates.mandate import Mandate, limits_groups, minds_turnover
 from indextrack.optimizers.models.correlation import (
     BLOCK_WEEKS,
+    SHORTEST_BLOCK,
     block_length,
     correlation,
     correlation_deviation,
@@ -133,10 +134,16 @@ def _tax_on_sales(window: Window) -> Floats:
 
 
 def _similarity_term(window: Window, gamma: str | float) -> tuple[SimilarityTerm, tuple[str, ...]]:
-    count, block = gamma_count(gamma, len(window.assets)), block_length(window.bars_per_year)
+    count, ten_weeks = gamma_count(gamma, len(window.assets)), block_length(window.bars_per_year)
+    block = min(ten_weeks, max(len(window.returns) // 2, SHORTEST_BLOCK))
     with one_blas_thread():
         deviation = correlation_deviation(window.returns, block) if count else None
         term = SimilarityTerm(correlation(window.returns), deviation, count, 1.0)
+    if count and block < ten_weeks:
+        return term, (
+            "The window is too short for two blocks of ten weeks, so its two halves show how correlations "
+            f"vary. A --window of {2 * ten_weeks} or more gives a surer estimate.",
+        )
     if count and block * 52 / window.bars_per_year > 1.5 * BLOCK_WEEKS:
         return term, (
             f"Ten weeks hold too few of these bars for a correlation, so blocks have {block} bars.",

@@ -108,9 +108,18 @@ def test_blocks_last_ten_weeks_unless_that_is_too_few_bars():
     assert problem.absolute.scale == pytest.approx(220.14, abs=0.01)
 
 
+@pytest.mark.parametrize(("bars", "block"), [(10, 5), (61, 30), (99, 49), (100, 50)])
+def test_a_window_too_short_for_two_blocks_is_cut_in_halves(bars, block):
+    window = small_window(bars=bars, bars_per_year=252)
+    found = formulate(RobustModel(), window, Mandate(3))
+    expected = brute.correlations(window.returns, block)[1]
+    np.testing.assert_allclose(found.problem.similarity.deviation, expected, atol=1e-12)
+    assert ["two halves" in warning for warning in found.warnings] == [True] * (block < 50)
+
+
 def test_short_windows_are_refused_with_the_length_needed():
-    window = small_window(bars=99, bars_per_year=252)
-    with pytest.raises(DataError, match="--window of 100 or more, or --gamma 0"):
+    window = small_window(bars=9, bars_per_year=252)
+    with pytest.raises(DataError, match="--window of 10 or more, or --gamma 0"):
         solve(Galb(), window, Mandate(3))
     assert len(solve(Galb(RobustModel(0)), window, Mandate(3)).weights) == 3
     with pytest.raises(DataError, match="too short"):
