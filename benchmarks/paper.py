@@ -30,7 +30,7 @@ _FORMULATIONS: dict[str, Model] = {
 _RIVALS = ("Model 4, Γ = 0", "Model 3")
 _MAD_OUT = _COLUMNS.index("MAD out")
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday")
-_PROOF_SECONDS = 60
+_PROOF_SECONDS = 1800
 
 # In the data, but not in the Dow in January 2024.
 _NOT_MEMBERS = ["AMZN", "GE", "NVDA", "PFE", "RTX", "SHW", "XOM"]
@@ -112,7 +112,7 @@ def _markets(markets: dict[str, it.Market]) -> str:
             "returns; the paper prints the Dow's for the CAC 40 too.",
             table(["Market", "", "Stocks", "σ in", "σ out"], rows, labels=2),
             "Each objective below is in its model's own units. *Proved* is by `exact`, within "
-            f"{_PROOF_SECONDS} s. [The times of proofs](exact.md) stand apart.",
+            f"the paper's {_PROOF_SECONDS:,} s. [The times of proofs](exact.md) stand apart.",
         ]
     )
 
