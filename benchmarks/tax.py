@@ -1,6 +1,7 @@
 """Tax and tracking of holding, rebalancing, the turnover penalty, tax-aware rebalancing and harvesting."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +30,22 @@ POLICIES: dict[str, dict[str, Any]] = {
     "Hold, harvesting": {"rebalance": "never", **HARVEST},
     "Quarterly, tax-aware, harvesting": {"tax_aware": True, **HARVEST},
 }
+# One path's tracking error moves by several percent with luck alone, so the close race is run more often.
+RIVALS = (PLAIN, *PENALTIES, "Hold")
+LATER_QUARTERS = (2, 4)
 
 Cases = Mapping[str, pd.DataFrame]
 
 
 def run(data: Path, quick: bool) -> str:
-    cases = dict(_cases(data, quick))
+    cases, races = {}, {}
+    for name, prices, k in _markets(data, quick):
+        solves = Solves()
+        cases[name] = _compare(prices, k, POLICIES, solves)
+        first = prices.index.index[2 * prices.history.bars_per_year].to_period("Q")
+        starts = [(first + quarters).start_time.date() for quarters in LATER_QUARTERS]
+        later = [_compare(prices, k, (*RIVALS, AWARE), solves, start) for start in starts]
+        races[name] = _mean([cases[name].loc[[*RIVALS, AWARE]], *later])
     method = (
         f"Backtests with `Galb(HoldModel(), effort={EFFORT})`, a tax of {RATE:.0%}, first in first out, and "
         "otherwise the defaults. Harvesting is at 10%, with unlimited gains elsewhere. The prices are "
@@ -44,24 +55,29 @@ def run(data: Path, quick: bool) -> str:
         f"The weight of tax in the tax-aware objective, {TAX_AVERSION:g}, was chosen on other markets: the "
         "CAC 40, the Nasdaq-100, the EURO STOXX 50, and the OR-Library's FTSE and S&P 100."
     )
-    parts = [method, "## The means of all the cases", _figures(_mean(cases))]
-    parts += ["## Tax-aware against the penalty", _against_penalty(cases)]
+    parts = [method, "## The means of all the cases", _figures(_mean(cases.values()))]
+    parts += ["## Tax-aware against the penalty", _against_penalty(races)]
     for name, figures in cases.items():
         parts += [f"## {name}", _figures(figures)]
     return "\n\n".join(parts)
 
 
-def _cases(data: Path, quick: bool) -> Iterator[tuple[str, pd.DataFrame]]:
-    optimizer = it.Galb(it.HoldModel(), effort=EFFORT)
+def _markets(data: Path, quick: bool) -> Iterator[tuple[str, it.Market, int]]:
     for name in ["Hang Seng"] if quick else DAILY:
-        prices, solves = market(data, name), Solves()
+        prices = market(data, name)
         for k in (5,) if quick else SIZES.get(name, USUAL_SIZES):
-            rows = {}
-            for label, options in POLICIES.items():
-                mandate = it.Mandate(k=k, turnover_penalty=PENALTIES.get(label, 0))
-                settings: dict[str, Any] = {"rebalance": "quarterly", "tax_rate": RATE, **options}
-                rows[label] = _row(run_once(prices, Run.of(optimizer, mandate, **settings), solves))
-            yield f"{name}, K = {k}", pd.DataFrame(rows).T
+            yield f"{name}, K = {k}", prices, k
+
+
+def _compare(
+    prices: it.Market, k: int, labels: Iterable[str], solves: Solves, start: date | None = None
+) -> pd.DataFrame:
+    optimizer, rows = it.Galb(it.HoldModel(), effort=EFFORT), {}
+    for label in labels:
+        mandate = it.Mandate(k=k, turnover_penalty=PENALTIES.get(label, 0))
+        settings = {"rebalance": "quarterly", "tax_rate": RATE, "form_on": start, **POLICIES[label]}
+        rows[label] = _row(run_once(prices, Run.of(optimizer, mandate, **settings), solves))
+    return pd.DataFrame(rows).T
 
 
 def _row(result: it.Result) -> pd.Series:
@@ -70,13 +86,10 @@ def _row(result: it.Result) -> pd.Series:
     return pd.concat([result.summary(), pd.Series({"fees": fees.sum(), "losses": losses}) / result.years])
 
 
-def _mean(cases: Cases) -> pd.DataFrame:
-    mean = pd.concat(cases.values()).groupby(level=0, sort=False).mean()
-    return mean.assign(tracking_error=_each_policy(cases, "tracking_error").apply(geometric_mean, axis=1))
-
-
-def _each_policy(cases: Cases, figure: str) -> pd.DataFrame:
-    return pd.DataFrame({name: figures[figure] for name, figures in cases.items()})
+def _mean(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Geometric for the tracking error, and plain for the rest."""
+    by_policy = pd.concat(tables).groupby(level=0, sort=False)
+    return by_policy.mean().assign(tracking_error=by_policy["tracking_error"].agg(geometric_mean))
 
 
 def _figures(figures: pd.DataFrame) -> str:
@@ -95,18 +108,19 @@ def _figures(figures: pd.DataFrame) -> str:
 
 def _against_penalty(cases: Cases) -> str:
     rows = []
-    for name, figures in {**cases, "The means": _mean(cases)}.items():
+    for name, figures in {**cases, "The means": _mean(cases.values())}.items():
         ratios = figures[["annual_paid", "tracking_error"]]
         taxes, errors = (ratios / ratios.loc[PLAIN]).T.to_numpy()
         at = {label: row for row, label in enumerate(figures.index)}
-        curve = [at[label] for label in (PLAIN, *PENALTIES, "Hold")]
+        curve = [at[label] for label in RIVALS]
         rival = _least_tax(errors[curve], taxes[curve], errors[at[AWARE]])
         shown = "–" if np.isnan(rival) else f"{rival:.2f}"
         rows.append([name, f"{taxes[at[AWARE]]:.2f}", f"{errors[at[AWARE]]:.3f}", shown])
     method = (
-        "Tax-aware rebalancing's tax and tracking error, as ratios to plain quarterly rebalancing's. The "
-        "last column is the least tax of a penalty that tracks as well, picked with hindsight from straight "
-        "lines through no penalty, the three penalties and holding. A dash means that none tracked as well."
+        "Tax-aware rebalancing's tax and tracking error, as ratios to plain quarterly rebalancing's. Each is "
+        "a mean over three starts, about half a year apart. The last column is the least tax of a penalty "
+        "that tracks as well, picked with hindsight from straight lines through no penalty, the three "
+        "penalties and holding. A dash means that none tracked as well."
     )
     return f"{method}\n\n{table(['Case', 'Tax', 'Tracking error', 'Tax with the penalty'], rows)}"
 
