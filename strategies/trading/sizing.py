@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from indextrack.strategies.trading.account import Account, Order
+from indextrack.strategies.trading.account import HALF_A_CENT, Account, Order
 from indextrack.strategies.trading.costs import Tariff
 from indextrack.strategies.trading.rounding import Trade, nearest_lots
 
@@ -43,11 +43,14 @@ class Sizer:
     min_trade: float = 0.0
 
     def orders(self) -> list[Order]:
-        """Sales, then purchases. None at all if their fees alone are more than the cash can bear."""
+        """Sales, then purchases. None at all if the fees pass the cash, or all that is traded."""
         budget = self.budget()
         if self._cash_left(budget) < min(self.account.cash, 0.0) and not budget:
             return []
         orders = self._in_lots(budget) if self.lot else self._orders_for(budget)
+        optional = self.account.cash >= -HALF_A_CENT and all(order.asset in self.targets for order in orders)
+        if optional and sum(order.fee - abs(order.shares) * order.close for order in orders) > 0:
+            return []
         return sorted(orders, key=lambda order: (order.shares > 0, order.cash_needed > 0))
 
     def budget(self) -> float:

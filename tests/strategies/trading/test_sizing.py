@@ -73,3 +73,9 @@ def test_lots_dearer_than_their_targets_are_still_bought_and_idle_cash_is_report
     assert sorted(result.trades["asset"]) == ["A", "B"]
     assert any("idle in cash" in warning and "20.0% on 2019-05-31" in warning for warning in result.warnings)
     assert result.idle_cash == pytest.approx((5000 / result.values["portfolio"]).mean())
+
+
+def test_no_orders_are_made_whose_fees_are_more_than_they_trade():
+    targets = np.arange(1, 16) / 120
+    shares, cash = shares_after(50, [0] * 15, targets, np.full(15, 20.0), Costs(fixed_fee=10))
+    assert (shares.sum(), cash) == (0, 50)
