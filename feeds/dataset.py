@@ -161,7 +161,9 @@ def _tracks(tables: list[Quotes], columns: list[list[str]]) -> list[Track]:
         if quoted.any():
             prices = prices if quoted.all() else prices[quoted]
             name = names[0] if len(names) == 1 else table.name
-            tracks.append(Track(name, prices, frequency_of(prices.index), table.vendor_bars))
+            tracks.append(
+                Track(name, prices, frequency_of(prices.index), table.vendor_bars, table.exact_dates)
+            )
     # A new listing has too few dates to show its frequency.
     usual = max((track.per_year for track in tracks if track.per_year), default=None)
     return [replace(track, per_year=track.per_year or usual) for track in tracks]

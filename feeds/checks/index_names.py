@@ -10,7 +10,8 @@ _PRICE_INDEXES = headings(
     "gspc, spx, inx, sp500, sandp500, sp100, oex, dji, djia, indu, dowjones, dowjonesindustrialaverage, ndx,"
     "nasdaq100, ixic, nasdaqcomposite, rut, russell1000, russell2000, russell3000, ftse, ftse100, ukx, n225,"
     "nikkei, nikkei225, hsi, hangseng, cac40, fchi, stoxx50e, eurostoxx50, sx5e, stoxx600, nifty50, nsei,"
-    "sensex, topix, sprtrn, spindx, vwretx, ewretx"
+    "sensex, topix, sprtrn, spindx, vwretx, ewretx, sp500composite, spcomp, dowjonesindustrials,"
+    "francecac40, nikkei225stockaverage"
 )
 _TOTAL_RETURN_INDEXES = headings(
     "dax, dax30, dax40, gdaxi, mdax, mdaxi, sdax, sdaxi, hdax, gdaxhi, cdax, cdaxx, tecdax,"

@@ -8,10 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from indextrack.core.errors import DataError, SettingsError
+from indextrack.core.names import respell
 from indextrack.core.text import listing
 from indextrack.feeds.checks.index_names import is_fund, not_for_sale, plain_indexes
 from indextrack.feeds.findings import Findings
-from indextrack.feeds.prices.quotes import Quotes
+from indextrack.feeds.prices.quotes import Dividends, Quotes
+from indextrack.feeds.prices.returns import HoldsReturnsError
 from indextrack.feeds.read_options import ReadOptions
 from indextrack.feeds.sources.resolve import Location, Source, is_yahoo, read_source
 
@@ -41,15 +43,19 @@ def choose_index(
         alike = [name for name in names if name.casefold() == wanted.strip().casefold()]
         if wanted in names or len(alike) == 1:
             return _column(source, wanted if wanted in names else alike[0])
+        file, _, column = wanted.rpartition(":")
+        if not _is_path(wanted) and _is_path(file):
+            return _from_file(file, column, options, findings)
         if not _is_path(wanted):
             if source.tables[0].layout != "Yahoo":
                 raise _no_such_column(source, wanted)
             wanted = f"yahoo:{wanted}"
-    own = read_source(wanted, options.as_hints(), findings)
+    own = _read(wanted, options.as_hints(), findings)
     candidates = own.assets if len(own.assets) == 1 else plain_indexes(own.assets)
     if len(candidates) != 1:
         raise DataError(
-            f"--index {own.name} holds several series: {listing(own.assets)}. Give the index alone."
+            f"--index {own.name} holds several series: {listing(own.assets)}. Give the index alone, or name "
+            "it after a colon, as in FILE:NAME."
         )
     name, tables = candidates[0], _column(own, candidates[0]).tables
     if isinstance(wanted, pd.Series | pd.DataFrame) and name == "DataFrame":
@@ -67,6 +73,27 @@ def no_index_error(source: Source) -> DataError:
 
 def unbuyable(source: Source, index: Index, findings: Findings) -> set[str]:
     return not_for_sale(source.assets, index.name, findings, separate=index.separate)
+
+
+def _read(location: Location, options: ReadOptions, findings: Findings) -> Source:
+    """An index may be given as returns, whatever the assets are given as."""
+    try:
+        return read_source(location, options, findings)
+    except HoldsReturnsError:
+        return read_source(location, replace(options, returns=True), findings)
+
+
+def _from_file(file: str, name: str, options: ReadOptions, findings: Findings) -> Index:
+    """One series of a file, where `name` heads a column or is among a long table's tickers."""
+    own = _read(file, replace(options.as_hints(), price_column=name), findings)
+    [name] = respell([name], own.assets)
+    if name in own.assets:
+        return replace(_column(own, name), separate=True)
+    table = own.tables[0]
+    if len(own.assets) > 1 or (table.price_column or "").casefold() != name.casefold():
+        raise DataError(f"--index: {own.name} has no series {name}. It has {listing(own.assets)}.")
+    # A column that is chosen by its heading says nothing of dividends, but its name may.
+    return Index(name, [replace(_renamed(table, name), dividends=Dividends.UNKNOWN)], separate=True)
 
 
 def _column(source: Source, name: str) -> Index:

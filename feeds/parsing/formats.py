@@ -4,7 +4,7 @@ import csv
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -78,7 +78,7 @@ def _text_grid(path: Path, encoding: str) -> Grid:
     separator = _separator(sample)
 
     def rows() -> Generator[Row]:
-        source = lines() if separator != " " else (line.strip() for line in lines())
+        source = lines() if separator != " " else _aligned(lines(), sample)
         reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
         try:
             yield from reader
@@ -92,6 +92,22 @@ def _text_grid(path: Path, encoding: str) -> Grid:
     return Grid(name=path.name, rows=rows, plain=plain, encoding=encoding, separator=separator)
 
 
+def _aligned(lines: Iterable[str], sample: list[str]) -> Iterator[str]:
+    """Lines of a table parted by spaces, with quotation marks around prose and around names such as Lo 30."""
+    rows = [line.split() for line in sample if line.strip()[:1].isdigit()]
+    width = Counter(map(len, rows)).most_common(1)[0][0] if rows else None
+    for line in map(str.strip, lines):
+        if width and not line[:1].isdigit() and '"' not in line:
+            words, names = line.split(), re.split(r" {2,}", line)
+            if len(names) in (width, width - 1) and len(words) not in (width, width - 1):
+                line = " ".join(f'"{name}"' for name in names)
+            elif len(words) > 2 and (
+                len(words) not in (width, width - 1) or " -- " in line or line[-1] == "."
+            ):
+                line = f'"{line}"'
+        yield line
+
+
 def _separator(sample: list[str]) -> str:
     """The preferred separator among those that split most lines."""
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', sample[0], re.IGNORECASE):
@@ -99,7 +115,9 @@ def _separator(sample: list[str]) -> str:
     bare = [re.sub(r'"[^"]*"', "x", line[:20_000]).strip(" \r\n") for line in sample]
     bare = [line for line in bare if not line.startswith("#")] or bare
     holding = Counter({mark: sum(mark in line for line in bare) for mark in _SEPARATORS[:-1]})
-    if most := max(holding.values()):
+    # The prose above a table of aligned numbers may have a comma or two.
+    aligned = sum(bool(re.fullmatch(r"\d[\d/-]+( +[-+]?[\d.]+)+", line)) for line in bare)
+    if (most := max(holding.values())) and most >= aligned:
         common = [mark for mark in _SEPARATORS if holding[mark] >= 0.75 * most]
         return next(
             mark for mark in common if mark == common[-1] or not _only_in_cells(mark, common[-1], bare)

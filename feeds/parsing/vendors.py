@@ -33,6 +33,7 @@ class Vendor:
         delistings: it gives the return of a delisting.
         percent: its returns are in percent.
         yymmdd: six digits are a day, never a month.
+        exact_dates: a weekly or monthly price is that of its date, even if that is the period's first day.
     """
 
     name: str = ""
@@ -53,6 +54,7 @@ class Vendor:
     delistings: bool = False
     percent: bool = False
     yymmdd: bool = False
+    exact_dates: bool = False
 
     def field_of(self, heading: str) -> Field | None:
         return self.own_field(heading) or field_of(heading)
@@ -175,7 +177,7 @@ _VENDORS = (
     Vendor(
         "Datastream",
         r"^(DATATYPE|LOC|DSCD|MNEM)(\t|$)|^(?i:name(\t.*)?\ncode|frequency(\t.*)?\nname)(\t|$)"
-        rf"| - ({_DATASTREAM_NAMES})\b|\S\((P|RI|PI|UP|MV)\)(~\S+)?(\t|$)|^Name\t.* DEAD\b",
+        rf"| - ({_DATASTREAM_NAMES})\b|\S\((P|RI|PI|UP|MV)\)(~\S+)?(\t|$)|^Name\t.* DEAD\b|DPL#\(",
         {
             Field.ADJUSTED: "RI(#[ST])? totreturnind NR",
             Field.CLOSE: "P(#[ST])?",
@@ -186,12 +188,14 @@ _VENDORS = (
         },
         titles=(
             r"(?P<asset>[^\s()]+)\((?P<field>[A-Z\d#]+)\)(~(?P<currency>\S+))?",
+            r"DPL#\((?P<asset>[^\s()]+)\((?P<field>[A-Z\d#]+)\)(~(?P<currency>[^\s,]+))?, ?\d+\)",
             rf"(?P<asset>.+) - (?P<field>{_DATASTREAM_NAMES})( \(~(?P<currency>\S+?) ?\))?",
         ),
         currencies={"U$": "USD", "E": "EUR", "£": "GBP", "Y": "JPY", "SF": "CHF", "K$": "HKD"},
         dead=r" (- )?DEAD( - .*)?$",
         plain_closes=True,
         total_returns=True,
+        exact_dates=True,
     ),
     Vendor(
         "Bloomberg",
@@ -255,6 +259,29 @@ _VENDORS = (
         {Field.DATE: "tradedate", Field.TICKER: "secid", Field.SERIES: "boardid"},
         shares=("TQBR", "TQTF", "EQBR"),
         raw_closes=True,
+    ),
+    Vendor(
+        "B3",
+        _row(_cell("rptdt"), _cell("tckrsymb"), _cell("sgmtnm")),
+        {
+            Field.DATE: "rptdt",
+            Field.TICKER: "tckrsymb",
+            Field.SERIES: "sgmtnm",
+            Field.CLOSE: "lastpric",
+            Field.OTHER: "\\w+pric oscnpctg adjstdqt\\w* \\w+qty ntlfinvol",
+        },
+        shares=("CASH",),
+        raw_closes=True,
+    ),
+    # Its adjustment undoes splits, and adds no dividends.
+    Vendor(
+        "J-Quants",
+        _row(_cell("adjustmentfactor"), _cell("adjustmentclose")),
+        {
+            Field.CLOSE: "adjustmentclose",
+            Field.OTHER: "close adjustment\\w+ (upper|lower)limit turnovervalue",
+        },
+        plain_closes=True,
     ),
     Vendor(
         "Tushare",

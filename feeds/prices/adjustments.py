@@ -22,6 +22,7 @@ from indextrack.feeds.read_options import ReadOptions
 # Returns are published to six decimals. Within this they agree with the prices, which then stay exact.
 _ROUNDING = 2e-6
 _ABSURD = 1e18
+_LARGEST_FIRST_FACTOR = 1.1
 
 
 class Adjusting:
@@ -121,6 +122,10 @@ class Adjusting:
         if (values := self._values(use)) is None:
             return None
         values = np.where(values > 0, values, np.nan)
+        if use is Field.FACTOR:
+            # One that begins just above 1 begins with the first dividend, and was 1 until then.
+            fresh = (_filled(values)[0] > 1) & (_filled(values)[0] < _LARGEST_FIRST_FACTOR)
+            values = np.where(np.isnan(fill_forward(values)) & fresh, 1.0, values)
         factor = np.nan_to_num(_filled(values), nan=1)
         lacking = np.isnan(values) & ~np.isnan(prices)
         # Unless it is written only where it changes, a blank between two values may be either.

@@ -21,7 +21,7 @@ from indextrack.feeds.prices.spreading import Spreading
 from indextrack.feeds.prices.table import Table
 from indextrack.feeds.read_options import ReadOptions
 
-_PERCENT = r"(?i)(?<!\d)(?<!\d )%|\bin per ?cent|\(per ?cent|pct_chg"
+_PERCENT = r"(?i)(?<!\d)(?<!\d )%|\bin per ?cent|\(per ?cent|pct_chg|chg_pct"
 _LOGARITHMS = (
     r"(?i)(?<![a-z])(log|ln|logarithmic|continuously compounded)[ _-]?(\w+ )?ret|ret\w*[ _(-]+log(?![a-z])"
 )

@@ -21,6 +21,7 @@ class Track:
     prices: pd.DataFrame
     per_year: int | None
     vendor_bars: bool = False
+    exact_dates: bool = False
     redated: bool = False
 
 
@@ -41,7 +42,10 @@ def redate(tracks: list[Track], findings: Findings) -> list[Track]:
     opening = [_opens_period(track) for track in tracks]
     if all(opening) and not any(track.vendor_bars for track in tracks):
         return tracks
-    return [_redated(t, findings) if opens else t for t, opens in zip(tracks, opening, strict=True)]
+    return [
+        _redated(t, findings) if opens and not t.exact_dates else t
+        for t, opens in zip(tracks, opening, strict=True)
+    ]
 
 
 def _opens_period(track: Track) -> bool:
@@ -119,7 +123,11 @@ def resample(
         return days.to_series().groupby(days.to_period(unit)).max()
 
     # A redated or weekend label only names the period, whereas any other is the day of the close.
-    stated = [last_days([t.prices.index[t.prices.index.day_of_week < 5]]) for t in as_is if not t.redated]
+    stated = [
+        last_days([t.prices.index[t.exact_dates | (t.prices.index.day_of_week < 5)]])
+        for t in as_is
+        if not t.redated
+    ]
     _check_same_days(stated, findings)
     closed = last_days([pd.DatetimeIndex(days) for days in stated])
     traded = [last_days([track.prices.index for track in side]) for side in finer if side]

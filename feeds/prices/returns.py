@@ -21,6 +21,10 @@ _NO_RETURN, _NO_FRACTION = (-99.99, -999, -9999), (-44, -55, -66, -77, -88, -99)
 _LEFT_OF_NOTHING = 1e-6
 
 
+class HoldsReturnsError(DataError):
+    """A table that was to hold prices holds returns."""
+
+
 def growth_of(table: pd.DataFrame, percent: bool, account: Account) -> Floats:
     """One plus each return, of a column that its vendor defines. A code for no return gives NaN."""
     returns = _without_codes(table, _NO_RETURN + (() if percent else _NO_FRACTION), account) / (
@@ -67,7 +71,7 @@ def as_prices(
     gross = not net and _hovers_around_one(sample)
     if not options.returns:
         if net or gross:
-            raise DataError(f"{name} looks like returns, not prices. Give --returns to read it so.")
+            raise HoldsReturnsError(f"{name} looks like returns, not prices. Give --returns to read it so.")
         if in_percent:
             raise DataError(f"{name} has percentages among its prices. Remove their columns.")
         return table

@@ -220,3 +220,18 @@ def test_a_clean_file_needs_no_heavy_library(tmp_path):
         [sys.executable, "-c", code, write(tmp_path, market(60))], capture_output=True, text=True
     )
     assert run.stdout.strip() == "set()", run.stderr
+
+
+def test_an_index_file_may_hold_several_series_and_returns(tmp_path):
+    prices = market()
+    returns = (prices / prices.shift() - 1).fillna(0)
+    path = write(
+        tmp_path, returns.set_axis(["vwretd", "ewretd", "sprtrn", "x"], axis=1).assign(spindx=prices["AAA"])
+    )
+    stocks = prices[["BBB", "CCC"]]
+    loaded = load(stocks, index=f"{path}:vwretd")
+    assert (loaded.index / 100).tolist() == pytest.approx((prices["^IDX"] / prices["^IDX"].iloc[0]).tolist())
+    assert loaded.index_name == "vwretd" and loaded.prices["BBB"].tolist() == stocks["BBB"].tolist()
+    assert load(stocks, index=f"{path}:spindx").index.tolist() == pytest.approx(prices["AAA"].tolist())
+    with pytest.raises(DataError, match="has no series nope"):
+        load(stocks, index=f"{path}:nope")

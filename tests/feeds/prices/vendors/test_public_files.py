@@ -122,3 +122,37 @@ def test_polygon_letters_are_fields_and_capitals_are_tickers(tmp_path):
     assert_same(inspect(bars.assign(T="AAA").reset_index(drop=True)).prices, PRICES[["AAA"]])
     tickers = market(names=tuple("TOHLC"))
     assert_same(inspect(tickers).prices, tickers)
+
+
+def test_ken_frenchs_aligned_text(tmp_path):
+    lines = [
+        "This file was created by a program using the 202206 CRSP database.  It has",
+        "two tables, by size.",
+        "",
+        "  Value Weighted -- Monthly",
+        "          <= 0   Lo 30   Hi 30",
+        *(f"20220{month}  -99.99    0.10   -0.05" for month in range(1, 6)),
+        "",
+        "  Equal Weighted -- Monthly",
+        "          <= 0   Lo 30   Hi 30",
+        *(f"20220{month}  -99.99    0.20   -0.10" for month in range(1, 6)),
+    ]
+    prices = inspect(write(tmp_path, "\n".join(lines), "sizes.txt"), returns=True, sheet=2).prices
+    assert prices[["Lo 30", "Hi 30"]].iloc[-1].tolist() == pytest.approx([100 * 1.002**5, 100 * 0.999**5])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        """RptDt;TckrSymb;ISIN;SgmtNm;MinPric;LastPric;TradQty
+        2022-05-02;OAK3;BR0000000001;CASH;9,5;10,5;7
+        2022-05-02;OAKF22;BR0000000002;FINANCIAL;1,5;2,5;7
+        2022-05-03;OAK3;BR0000000001;CASH;9,5;11,5;7""",
+        """Date,Code,Open,Close,AdjustmentFactor,AdjustmentOpen,AdjustmentClose
+        2022-05-02,OAK3,20,21,1,10,10.5
+        2022-05-03,OAK3,11,11.5,0.5,11,11.5""",
+    ],
+    ids=["B3", "J-Quants"],
+)
+def test_exchanges_own_headings(text, tmp_path):
+    assert columns_of(write(tmp_path, text)) == {"OAK3": [10.5, 11.5]}

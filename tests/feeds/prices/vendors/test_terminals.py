@@ -5,7 +5,7 @@ import pytest
 from indextrack.core.errors import DataError
 from indextrack.feeds.inspection import inspect
 from indextrack.feeds.load import load
-from tests.feeds.samples import account, columns_of, findings, warned, write
+from tests.feeds.samples import account, columns_of, findings, market, warned, write
 
 
 def under(heading, *rows):
@@ -181,3 +181,35 @@ def test_a_factor_that_is_blank_just_where_it_changes_gives_no_quote(tmp_path):
 def test_chinese_vendors(tmp_path, heading, rows):
     path = write(tmp_path, under(heading, *rows))
     assert columns_of(path) == {"1.SZ": [10, 11]} and not findings(path)
+
+
+def test_datastreams_first_of_the_month_is_the_price_of_that_day(tmp_path):
+    daily = market(bars=400, start="2021-01-01", freq="D", names=("OAK",))["OAK"]
+    firsts = daily.groupby(daily.index.to_period("M")).head(1)
+    rows = (f"{day:%Y-%m-%d},{price},{2 * price}" for day, price in firsts.items())
+    path = write(tmp_path, "\n".join(["Name,OAK,ELM", "Code,U:OAK(P),U:ELM(P)", *rows]))
+    loaded = load(path, index=daily.rename("^IDX"), frequency="monthly")
+    assert loaded.prices["OAK"].tolist() == pytest.approx(loaded.index.tolist())
+    assert set(loaded.prices.index) <= set(firsts.index)
+
+
+def test_datastream_codes_that_ask_for_more_decimals(tmp_path):
+    codes = 'Code,"DPL#(U:OAK(P),6)","DPL#(U:OAK(RI),6)","DPL#(U:OAK(MV),6)"'
+    text = under(f"Name,OAK,OAK,OAK\n{codes}", "10,200,9000", "11,221,9900")
+    assert columns_of(write(tmp_path, text)) == {"OAK": [200, 221]}
+
+
+def test_a_compustat_factor_that_begins_with_the_first_dividend(tmp_path):
+    text = """gvkey,iid,datadate,tic,prccd,ajexdi,trfd
+        004411,01,20220502,OAK,50,1,
+        004411,01,20220503,OAK,50,1,
+        004411,01,20220504,OAK,40,1,1.05
+        004411,01,20220505,OAK,42,1,1.05"""
+    prices = inspect(write(tmp_path, text)).prices["OAK"]
+    assert (prices / prices.iloc[0]).tolist() == pytest.approx([1, 1, 0.84, 0.882])
+
+
+def test_bloombergs_small_changes_are_percentages(tmp_path):
+    text = under(",OAK US Equity\nDates,CHG_PCT_1D", "-0.1", "0.05", "-0.08", "0.1")
+    prices = inspect(write(tmp_path, text), returns=True, price_column="CHG_PCT_1D").prices
+    assert prices.iloc[:2, 0].tolist() == pytest.approx([99.9, 99.9 * 1.0005])
