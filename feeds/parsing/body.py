@@ -227,4 +227,4 @@ class _DatedRows:
 
 
 def _trimmed(row: Row) -> str:
-    return "\t".join(map(clean_name, row)).rstrip("\t")
+    return "\t".join(map(clean_name, row)).strip("\t")

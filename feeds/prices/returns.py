@@ -62,7 +62,7 @@ def as_prices(
     sample = values[:, :: max(values.shape[1] // 50, 1)]
     numbers = sample[np.isfinite(sample) & ~np.isin(sample, _NO_RETURN + _NO_FRACTION)]
     if not numbers.size:
-        return table
+        return pd.DataFrame(values, table.index, table.columns)
     # Some vendors put -99 or -1 for "no quote", but those are one value and returns are many.
     negative = numbers[numbers < 0]
     typical = float(np.median(np.abs(numbers[numbers != 0]))) if numbers.any() else 0.0
