@@ -111,6 +111,7 @@ class Book:
     ) -> Advice:
         """Decide at the last bar of `data`: a market, or what `load` takes, with the book's data options
         or these `options`."""
+        options = {{"to": "end"}.get(name, name): value for name, value in options.items()}
         check_keywords(options, () if isinstance(data, Market) else names_in(DATA, READING), "Book.orders")
         accepted = readers.names(accept if isinstance(accept, str) else list(accept), "--accept")
         wishes = Wishes(
@@ -219,7 +220,7 @@ class Book:
         """Give the opening holdings their cost and date, in rows of `asset, shares, cost, bought`."""
         positions = positions_in(lots, reading)
         with self._changing() as store:
-            return cash.record_costs(store, positions.lots, positions.warnings)
+            return cash.record_costs(store, positions)
 
     # Corporate actions. `date` is the first day on the new terms, and a `ratio` is new shares for old.
 

@@ -13,6 +13,7 @@ from indextrack.strategies.live.brokers.positions import Positions
 from indextrack.strategies.live.journal.renaming import named_in, spellings
 from indextrack.strategies.live.journal.store import Store
 from indextrack.strategies.live.recording.changes import record_adoption
+from indextrack.strategies.live.recording.currency import check_costs_currency
 
 
 def open_new(
@@ -35,7 +36,7 @@ def open_new(
         if adopt:
             record_adoption(store)
         check_policies(store)
-    warnings = list(positions.warnings)
+        warnings = [*positions.warnings, *check_costs_currency(store, positions)]
     if options.get("end"):
         warnings.append("--to is left out: a book follows its data to the last bar.")
     if positions.cash and "cash" not in options:

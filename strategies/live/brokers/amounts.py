@@ -16,7 +16,9 @@ from indextrack.strategies.live.brokers.tables import DESCRIBE, currency_code
 _CENT = 0.0101
 # As a share of a trade. Brokers that charge nothing themselves seldom give these a column.
 _REGULATORS_FEES = 1e-4
-_LIKE_A_FEE = re.compile(r"fee|comm|tax|charg|dut[yi]|lev[yi]|cost|broker|expens")
+_LIKE_A_FEE = re.compile(
+    r"^(?!.*(percent|bps|rate)).*(fee|comm|tax|charg|dut[yi]|lev[yi]|cost|broker|expens)"
+)
 _OUTGOING = ("tax", "fee", "withdrawal")
 _ACCOUNTS_OWN = "the account's currency"
 
@@ -27,23 +29,29 @@ class Amounts:
     def __init__(self, layout: Layout, rows: list[int], currency: str) -> None:
         self.layout, self.table, self.profile, self._currency = layout, layout.table, layout.profile, currency
         # The column that says what was paid: after fees if it is an amount, and either way if it is a total.
-        self._paid = layout.one("amount", "total")
+        self._is_net = bool(layout.one("amount") or _has_two_columns(layout))
+        self._paid = layout.one("amount") or (layout.one("credit") if self._is_net else layout.one("total"))
         self._stated = self._paid or layout.one("gross")
-        self._printed = {
-            row: self._printed_amount(row) for row in rows if self.table.has_number(row, self._stated)
-        }
-        self._style = self.profile.setting("amounts")
+        self._printed = {row: amount for row in rows if not math.isnan(amount := self._printed_amount(row))}
+        self._style = "signed" if self._paid in layout.all("credit") else self.profile.setting("amounts")
         self._some_negative = any(amount < 0 for amount in self._printed.values())
-        if not layout.one("amount"):
+        if not self._is_net:
             self._check_fee_columns()
 
     @staticmethod
     def are_given(layout: Layout) -> bool:
-        return bool(layout.one("amount", "total", "gross", "credit"))
+        return bool(layout.one("amount", "total", "gross")) or _has_two_columns(layout)
+
+    def _amount(self, row: int) -> float:
+        if self._stated not in self.layout.all("credit"):
+            return self.table.number(row, self._stated)
+        sums = (sign * abs(self.layout.number(row, role)) for role, sign in (("credit", 1), ("debit", -1)))
+        given = [amount for amount in sums if not math.isnan(amount)]
+        return sum(given) if given else math.nan
 
     def _printed_amount(self, row: int) -> float:
         try:
-            return self.table.number(row, self._stated)
+            return self._amount(row)
         except DataError:
             return math.nan  # refused when the row is read
 
@@ -86,7 +94,7 @@ class Amounts:
         if not price >= 0:
             raise DataError(f"{trade.asset} has no usable price. Give what each share cost.")
         trade = self._with_currency(row, replace(trade, price=price), layout.one("price"))
-        paid, paid_in = self.table.number(row, self._stated), self._currency_of(row, self._stated)
+        paid, paid_in = self._amount(row), self._currency_of(row, self._stated)
         readings = [
             (abs(self._missing(reading, paid, paid_in, with_fee)), with_fee, reading)
             for rated in self._rates(row, trade, paid_in)
@@ -111,7 +119,7 @@ class Amounts:
         return _settled(trade)
 
     def _fee_is_in_amount(self) -> tuple[bool, ...]:
-        return (True,) if self.layout.one("amount") else (True, False) if self._paid else (False,)
+        return (True,) if self._is_net else (True, False) if self._paid else (False,)
 
     def _rates(self, row: int, trade: Transaction, paid_in: str) -> list[Transaction]:
         """Brokers quote a rate either way round. The amount tells which."""
@@ -180,6 +188,10 @@ class Amounts:
             f"{abs(trade.shares):g} {trade.asset} {side} at {trade.price:g} with a fee of {trade.fee:,.2f} "
             f"do not add up to its amount of {paid:,.2f}: they are {abs(missing):,.2f} apart."
         )
+        times = abs(paid) / (abs(trade.shares) * trade.price or 1)
+        if 0.009 < times < 0.011 or 90 < times < 110:
+            kind = "a bond, or priced in pence" if times < 1 else "an option"
+            return f"{trade.asset}'s amount is {times:.2g} times its shares by its price, so it is {kind}."
         if not trade.sided and trade.fee and abs(trade.shares * trade.price - trade.fee - paid) < _CENT:
             return f"{finding} A sale would, but nothing says that it is one. Add a column side."
         unread = [
@@ -227,11 +239,7 @@ class Amounts:
 
     def cash(self, row: int, read: Transaction) -> Iterator[Transaction]:
         layout, kind = self.layout, read.kind
-        if layout.one("credit"):
-            credit, debit = (layout.number(row, role) for role in ("credit", "debit"))
-            amount = (0.0 if math.isnan(credit) else abs(credit)) - (0.0 if math.isnan(debit) else abs(debit))
-        else:
-            amount = self._signed(kind, self._cash_amount(row, kind))
+        amount = self._signed(kind, self._cash_amount(row, kind))
         if kind in ("cash", "deposit", "withdrawal"):
             kind = "deposit" if amount > 0 else "withdrawal"
         read = self._with_currency(row, replace(read, kind=kind, amount=amount), self._stated)
@@ -243,14 +251,14 @@ class Amounts:
             yield read
 
     def _cash_amount(self, row: int, kind: str) -> float:
-        layout, amount = self.layout, self.table.number(row, self._stated)
+        layout, amount = self.layout, self._amount(row)
         columns = (*layout.all("fee"), *layout.all("withheld"))
         fees = [fee for column in columns if abs(fee := self.table.number(row, column)) > 0]
         if kind in ("fee", "tax") and len(fees) == 1 and not abs(amount) > 0:
             return -abs(fees[0])
         if math.isnan(amount):
-            raise DataError(f"it is a {kind} with no amount. Give the sum of money under amount.")
-        if fees and not layout.one("amount") and not (kind in ("fee", "tax") and abs(fees[0]) == abs(amount)):
+            raise DataError(f"this {kind} has no amount. Give the sum of money under amount.")
+        if fees and not self._is_net and not (kind in ("fee", "tax") and abs(fees[0]) == abs(amount)):
             raise DataError(
                 f"it is not certain whether its {amount:,.2f} is before or after the {abs(fees[0]):,.2f} "
                 "taken off. Give the cash that moved in a column named net amount."
@@ -275,6 +283,10 @@ class Amounts:
                 "it is not certain whether this money came in or went out. Call it deposit or withdrawal."
             )
         return amount
+
+
+def _has_two_columns(layout: Layout) -> bool:
+    return bool(layout.one("credit") and layout.one("debit"))
 
 
 def _settled(trade: Transaction) -> Transaction:

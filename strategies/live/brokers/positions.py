@@ -9,7 +9,7 @@ from indextrack.feeds.parsing.dates import looks_like_date
 from indextrack.feeds.parsing.numbers import NumberReader, looks_like_number
 from indextrack.strategies.live.brokers.activity import lists_transactions
 from indextrack.strategies.live.brokers.layout import Layout
-from indextrack.strategies.live.brokers.tables import Statement, one_account
+from indextrack.strategies.live.brokers.tables import Statement, currency_code, one_account
 from indextrack.strategies.live.journal.events import OpeningLot
 
 # Prices are printed to the cent, and may be a moment older than the value.
@@ -18,10 +18,11 @@ _VALUE_TOLERANCE = 0.01
 
 @dataclass
 class Positions:
-    """`cash` is None if the file does not give it."""
+    """`cash` is None if the file does not give it. `currency` is its rows' own, if they state just one."""
 
     lots: list[OpeningLot] = field(default_factory=list)
     cash: float | None = None
+    currency: str = ""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -51,9 +52,13 @@ def read_positions(statement: Statement, account: str | None = None) -> Position
         _read_table(
             layout, [row for row in layout.table.rows if owner(layout, row) in (chosen, "")], positions
         )
-    stated = statement.field(*cash_row) if (cash_row := profile.setting("cash_row")) else ""
-    if looks_like_number(stated):
-        positions.cash = NumberReader(".").read(stated)
+    currencies = {layout.text(row, "currency") for layout in layouts for row in layout.data_rows} - {""}
+    positions.currency = currency_code(min(currencies)) if len(currencies) == 1 else ""
+    if cash_row := profile.setting("cash_row"):
+        # The first such row sums all the currencies, in the account's own.
+        stated = statement.field(*cash_row, having=positions.currency) or statement.field(*cash_row)
+        if looks_like_number(stated):
+            positions.cash = NumberReader(".").read(stated)
     return positions
 
 
@@ -75,8 +80,9 @@ def _read_table(layout: Layout, rows: list[int], positions: Positions) -> None:
     for row in rows:
         try:
             if _is_cash(layout, row):
-                worth = (layout.number(row, role) for role in ("value", "shares"))
-                positions.cash = (positions.cash or 0.0) + next((n for n in worth if not math.isnan(n)), 0.0)
+                worth = [n for role in ("value", "shares") if not math.isnan(n := layout.number(row, role))]
+                positions.cash = (positions.cash or 0.0) + sum(worth[:1])
+                positions.warnings += [f"{table.place(row)} is cash, but gives no value."] * (not worth)
             elif what := layout.other_instrument(row):
                 positions.warnings.append(f"{table.place(row)} is listed as {what}, and was left out.")
             elif shares := _shares(layout, row):

@@ -20,6 +20,8 @@ class Transaction:
         to_base: the same for the account's base currency, which the file does not name.
         sided: false if it counts as a purchase only because its shares have no minus sign.
         problem: why it cannot be read. `doubt` is why it may have been misread.
+        words: what the file calls a corporate action.
+        working: it is an order that may yet be filled further.
     """
 
     place: str
@@ -38,6 +40,8 @@ class Transaction:
     sided: bool = True
     problem: str = ""
     doubt: str = ""
+    words: str = ""
+    working: bool = False
 
     @property
     def number(self) -> int:
@@ -49,10 +53,15 @@ def fixed_rate(source: str, target: str) -> float | None:
     return 1.0 if source == target or not (source and target) else _PENCE.get((source, target))
 
 
-def in_currency(rows: Sequence[Transaction], currency: str, rates: Mapping[str, float]) -> list[Transaction]:
+def may_be_base(rows: Sequence[Transaction], currency: str) -> bool:
+    """The account's base is the one currency whose rate is 1."""
+    return all((row.currency == currency) == (row.to_base == 1) for row in rows if row.to_base)
+
+
+def in_currency(
+    rows: Sequence[Transaction], currency: str, rates: Mapping[str, float], is_base: bool
+) -> list[Transaction]:
     """At each row's own rate, or else at the user's `rates`, which are in `currency` for one unit."""
-    # The base is the one currency whose rate is 1.
-    is_base = all((row.currency == currency) == (row.to_base == 1) for row in rows if row.to_base)
     converted = []
     for row in rows:
         through = (rate * (fixed_rate(other, currency) or 0) for other, rate in row.rates.items())

@@ -98,12 +98,15 @@ class TableReader:
         listed_as = self.profile.meaning("values", layout.text(row, "class"), ("shares", "exchange"))
         if listed_as == "exchange" or is_currency_pair(layout.text(row, "asset")):
             return "exchange"
+        codes = ";".join(table.text(row, column) for column in layout.all("codes")).split(";")
+        if any(self.profile.meaning("kinds", code) == "cancellation" for code in codes):
+            raise DataError("it takes back another row. Leave out both, or undo that one's entry.")
         said = [(table.heading(column), table.text(row, column)) for column in layout.all("kind")]
         said = [pair for pair in said if pair[1]] or [("the section", table.title)] * table.is_section
         for heading, text in said:
             meaning = self.profile.meaning("kinds", text)
             if meaning == "unsupported":
-                raise DataError(f"{text!r} is a short sale or an option, which a book does not take.")
+                raise DataError(f"{text!r} is a short sale, an option or a bond, which a book does not take.")
             if meaning == "cancellation":
                 raise DataError(f"{text!r} takes back another row. Leave out both, or undo that one's entry.")
             if meaning is None and not kind and not self.profile.lists("shares", text):
@@ -144,15 +147,18 @@ class TableReader:
         if self.profile.lists("void", layout.text(row, "status")) and not layout.one("filled"):
             yield replace(blank, kind="void")
             return
-        kind, in_cash = self._kind(row), profile.lists("cash_funds", blank.asset)
+        texts = (self.table.text(row, column).lower() for column in self.table.columns)
+        unnamed_fund = not blank.asset and any("money market" in text for text in texts)
+        kind, in_cash = self._kind(row), unnamed_fund or profile.lists("cash_funds", blank.asset)
         if self._is_void(row, kind):
             yield replace(blank, kind="void")
         elif kind == "ignore" or (in_cash and kind in _SIDES) or self._is_balance(row, kind):
             return
         elif kind in ("action", "exchange"):
-            yield replace(blank, kind=kind, asset=blank.asset or self._described_asset(row))
+            yield self._without_money(row, kind, blank)
         elif kind in ("cash", "deposit", "withdrawal") and self._shares(row) and blank.asset and not in_cash:
-            yield replace(blank, kind="transfer", shares=self._shares(row))
+            shares = -abs(self._shares(row)) if kind == "withdrawal" else self._shares(row)
+            yield replace(blank, kind="transfer", shares=shares)
         elif kind in ("", *_SIDES):
             yield self._trade(row, kind, blank)
         else:
@@ -160,6 +166,17 @@ class TableReader:
             named = kind in ("dividend", "tax", "fraction")
             asset = (blank.asset or self._described_asset(row)) if named else ""
             yield from self.amounts.cash(row, replace(blank, kind=kind, asset=asset))
+
+    def _without_money(self, row: int, kind: str, blank: Transaction) -> Transaction:
+        """Its figures are only compared with the user's own entry."""
+        layout, table = self.layout, self.table
+        columns = (layout.one("shares"), layout.one("amount", "total", "gross"))
+        shares, amount = (table.number(row, c) if table.has_number(row, c) else 0.0 for c in columns)
+        words = " ".join(
+            table.text(row, column) for column in (*layout.all("kind"), *layout.all("description"))
+        )
+        asset = blank.asset or self._described_asset(row)
+        return replace(blank, kind=kind, asset=asset, shares=shares, amount=amount, words=words)
 
     def _is_balance(self, row: int, kind: str) -> bool:
         return not kind and self.layout.text(row, "description").lower() in (
@@ -181,7 +198,9 @@ class TableReader:
         if shares:
             layout.require("asset")
         if not blank.asset:
-            raise DataError("it names no asset, and is of no known kind. Name it or remove the row.")
+            raise DataError(
+                f"it names no asset{'' if side else ', and is of no known kind'}. Name it or remove the row."
+            )
         if not (layout.text(row, "filled", "shares") or layout.one("filled")):
             raise DataError("it has nothing under shares. Fill it in or remove the row.")
         if not shares:
@@ -194,7 +213,15 @@ class TableReader:
             "" if sided or not unread else f"nothing says that it is a purchase, and {unread[0]} may say not."
         )
         trade = replace(blank, kind="trade", shares=-abs(shares) if side == "sell" else shares)
-        return self.amounts.trade(row, replace(trade, sided=sided, doubt=doubt))
+        return self.amounts.trade(
+            row,
+            replace(
+                trade,
+                sided=sided,
+                doubt=doubt,
+                working=self.profile.lists("working", layout.text(row, "status")),
+            ),
+        )
 
 
 def _with_sums_doubted(rows: list[Transaction]) -> list[Transaction]:

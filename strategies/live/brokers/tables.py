@@ -135,11 +135,11 @@ class Statement:
     def in_use(self) -> Iterator[Table]:
         return (t for t in self.tables if not t.is_section or self.profile.lists("sections", t.title))
 
-    def field(self, section: str, label: str) -> str:
-        """The first filled cell after `label`, in a section of labelled rows."""
+    def field(self, section: str, label: str, having: str = "") -> str:
+        """The first number, or else cell, after `label` in a section's row that is `having` this cell."""
         for table in self.tables:
             for label_cell, *cells in table.rows.values() if re.fullmatch(section, table.title) else ():
-                if cell_text(label_cell) == label:
+                if cell_text(label_cell) == label and (not having or having in cells):
                     numbers = (cell for cell in cells if looks_like_number(cell))
                     return cell_text(next(numbers, cells[0]))
         return ""

@@ -9,6 +9,7 @@ from indextrack.core.errors import DataError
 from indextrack.strategies.live.journal.events import (
     Change,
     Event,
+    Fill,
     Merger,
     OpeningLot,
     Spinoff,
@@ -37,7 +38,8 @@ def lots_of(store: Store, until: date = date.max) -> Lots:
         lots.open(lot.asset, lot.shares, lot.cost, lot.bought)
 
     def first_price(asset: str, event: Event) -> float:
-        day = min((day for day in store.closes(asset) if day >= event.date), default=event.date)
+        days = [*store.closes(asset), *(fill.date for fill in ledger.of(Fill) if fill.asset == asset)]
+        day = min((day for day in days if day >= event.date), default=event.date)
         return valuer.price(asset, day) * ledger.split_ratio(asset, event.date, day)
 
     for event, _, trade in _covered(ledger):

@@ -75,7 +75,9 @@ class PriceCheck:
             finding = f"The mandate names {asset}, which has no price on {history.today}"
             if arrivals and self._listed.get(asset):
                 cure = "If its ticker has changed, record that with `indextrack deploy rename`"
-                doubts.append(_Doubt(asset, f"{finding}, while {listing(arrivals, 3)} is new.", cure))
+                doubts.append(
+                    _Doubt(asset, f"{finding}, and the data has gained {listing(arrivals, 3)}.", cure)
+                )
             elif history.bars_unquoted(asset) == len(history):
                 cure = "Follow it with `indextrack deploy rename`, or drop the rule with `deploy set`."
                 doubts.append(_Doubt(asset, f"{finding}. {cure}", None))

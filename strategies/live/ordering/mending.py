@@ -37,8 +37,11 @@ def mended(store: Store, history: History, wanted: Collection[str]) -> History:
     # Real lots cost what was paid for them, whatever dividends the vendor's prices take as reinvested.
     history = replace(history, plain_factors=None)
     for rename in ledger.of(Rename):
-        history = _renamed(history, rename)
-    absent = sorted(set(wanted) - set(history.columns))
+        # A company that is gone gives up its name to another, whose prices those are.
+        if not any(m.asset == rename.new and m.date <= rename.date for m in ledger.of(Merger)):
+            history = _renamed(history, rename)
+    heirs = {action.into for action in actions if not isinstance(action, Split) and action.into}
+    absent = sorted({*wanted, *heirs} - set(history.columns))
     if not (absent or actions):
         return history
     history = _with_columns(history, {**history.columns, **dict.fromkeys(absent)})
@@ -129,11 +132,17 @@ def _renamed(history: History, rename: Rename) -> History:
         bar = _bar_from(history, rename.date)
         reused = bar < len(history) and not (np.isnan(before[-1]) or before[-1] == after[-1])
         history = _with_columns(history, {name: at for name, at in columns.items() if reused or name != old})
-        if bar and np.isnan(after[bar - 1]):
+        if bar and (np.isnan(after[bar - 1]) or not (reused or _move_alike(before[:bar], after[:bar]))):
             history.quotes[:bar, history.columns[new]] = before[:bar]
             if reused:
                 history.quotes[:bar, history.columns[old]] = np.nan
     return history if reused else _with_tables_renamed(history, old, new)
+
+
+def _move_alike(one: Floats, other: Floats) -> bool:
+    """Whether these are one company's prices, as far as their last few days tell."""
+    ratios = (one / other)[-5:]
+    return bool(np.isnan(ratios).all() or np.nanmax(ratios) / np.nanmin(ratios) < 1.002)
 
 
 def _with_tables_renamed(history: History, old: str, new: str) -> History:

@@ -44,6 +44,10 @@ class Prices:
         """The history has a column for each of `watched` and `named`, if only an empty one."""
         self._store, self._ledger, self._seen = store, store.ledger(), store.last_bar()
         self.history = mended(store, history, {*watched, *named})
+        for split in self._ledger.of(Split):
+            self._mend_closes(split, split.ratio)
+        for spinoff in self._ledger.of(Spinoff):
+            self._mend_closes(spinoff, 1 / (1 - spun_share(self._ledger, self.history, spinoff)))
         self._spinoffs: list[tuple[Spinoff, float]] = []
         for spinoff in sorted(self._ledger.of(Spinoff), key=lambda spinoff: spinoff.date, reverse=True):
             self._spinoffs.append((spinoff, self._spinoff_factor(spinoff)))
@@ -71,6 +75,27 @@ class Prices:
         last = {asset: history.last_price(asset) for asset in history.columns}
         store.remember("universe", {asset: price if price > 0 else None for asset, price in last.items()})
 
+    def _mend_closes(self, action: Split | Spinoff, ratio: float) -> None:
+        """A run that knew nothing of `action` kept some closes from before it as the vendor adjusted them."""
+        asset, history = action.asset, self.history
+        closes = self._store.closes(asset) if asset in history.columns else {}
+        first = next((day for day in closes if day >= action.date), None)
+        if first is None:
+            return
+
+        def scale(day: date) -> float:
+            quote = history.quotes[history.bar_at(day), history.columns[asset]]
+            return closes[day] / quote / self._ledger.split_ratio(asset, max(day, action.date))
+
+        adjusted: list[date] = []
+        for day in reversed([day for day in closes if day < action.date and history.bar_at(day) >= 0]):
+            step = math.log(scale(day) / scale(first))
+            if abs(step - math.log(ratio)) < abs(step):
+                for later in adjusted:
+                    self._store.add_close(asset, later, closes[later] * ratio, replacing=True)
+                return
+            adjusted.append(day)
+
     def _keep_what_was_held(self) -> None:
         """Entries that were recorded late may have brought shares whose closes were not being kept."""
         history, priced = self.history, self._store.recall("priced", 0)
@@ -79,7 +104,7 @@ class Prices:
         ]
         if not late:
             return
-        start = max(late[0].date, self._store.first_bar() or history.today)
+        start = max(min(late[0].date, self._seen or date.max), self._store.first_bar() or history.today)
         bars = range(max(history.bar_at(start), 0), len(history))
         held: Collection[str] = ()
         for bar, account in zip(

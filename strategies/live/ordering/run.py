@@ -81,6 +81,8 @@ def advise(store: Store, market: Market, policy: Policy, costs: Costs, wishes: W
     check.check_portfolio(account.shares, state.targets)
     check.check_rules(known - account.shares.keys())
     follow_entries(store, state, history)
+    if wishes.rebalance_now:
+        history.window(policy.window_bars(history.bars_per_year))  # refuses too short a history
 
     pad = _OrderPad(account, costs)
     exit_work = Work("everything is sold", history.today, buy=())

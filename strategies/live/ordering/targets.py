@@ -1,8 +1,8 @@
 """How the targets follow mergers, spin-offs and the user's changes of mind."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 from indextrack.core.markets.history import History
 from indextrack.core.text import listing
@@ -27,13 +27,17 @@ from indextrack.strategies.result import Decision
 def follow_entries(store: Store, state: State, history: History) -> None:
     """Bring `state` up to date with the entries that were made since the last run."""
     plans, ledger = Plans(store), store.ledger()
+    for change in ledger.of(Change):
+        # A new rule is not asked about the bars before it held.
+        if "rebalance" in change.settings and (state.reviewed_on or date.max) < change.date <= history.today:
+            state.reviewed_on = history.dates[history.bar_at(change.date - timedelta(1))].item()
     events: list[Event] = [e for kind in MOVING_TARGETS for e in ledger.of(kind) if e.entry > plans.followed]
     if not events:
         return
     plans.follow(max(event.entry for event in events), state)
     reasons = []
     for event in sorted(events, key=lambda event: (event.date, event.entry)):
-        if isinstance(event, Merger) and event.into and event.asset in state.targets:
+        if isinstance(event, Merger) and event.into and _regain_target(state, event, plans.decisions()):
             _hand_over(state, event.asset, event.into, 1.0)
             reasons.append(f"{event.asset} merged into {event.into}")
         elif isinstance(event, Spinoff) and event.asset in state.targets:
@@ -84,8 +88,23 @@ def selling_too(work: Work | None, excluded: Collection[str], today: date) -> Wo
     if not excluded or (work and work.sell is None):
         return work
     if work is None:
-        return Work(f"{listing(sorted(excluded))} is excluded", today, buy=(), sell=tuple(sorted(excluded)))
+        return Work(
+            f"the exclusion of {listing(sorted(excluded))}", today, buy=(), sell=tuple(sorted(excluded))
+        )
     return replace(work, sell=tuple(sorted({*(work.sell or ()), *excluded})), awaited=())
+
+
+def _regain_target(state: State, merger: Merger, decisions: Sequence[Decision]) -> bool:
+    """Whether the stock has a target. One that it has meanwhile lost as a delisting is given back."""
+    earlier = [decision.weights for decision in decisions if decision.date < merger.date]
+    weight = earlier[-1].get(merger.asset) if earlier else None
+    if merger.asset not in state.targets and weight and (state.rebalanced_on or date.max) < merger.date:
+        room = min((1 - weight) / (sum(state.targets.values()) or 1), 1.0)
+        state.targets = {asset: room * share for asset, share in state.targets.items()} | {
+            merger.asset: weight
+        }
+        state.achieved = {}
+    return merger.asset in state.targets
 
 
 def _hand_over(state: State, source: str, heir: str, share: float) -> None:

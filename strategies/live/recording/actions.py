@@ -64,14 +64,23 @@ def record_rename(store: Store, rename: Rename, today: date) -> Receipt:
         new = new.upper()
     if not new or new == old:
         raise TradingError(f"The book already calls it {old}. Give the old name and then the new one.")
-    earlier = [step.account.shares for step in ledger.steps if step.event.date < day]
-    if store.closes(old) and any(new in shares for shares in (ledger.opening, *earlier)):
+    renames = [Rename(day, old, new)]
+    if any(merger.asset == new and merger.date <= day for merger in ledger.of(Merger)):
+        # A buyer may take the ticker of the company that it bought.
+        renames.insert(0, Rename(day, new, f"{new} (until {day})"))
+    earlier = [account.shares for event, account, _ in ledger.steps if event.date < day]
+    if (
+        len(renames) == 1
+        and store.closes(old)
+        and any(new in shares for shares in (ledger.opening, *earlier))
+    ):
         raise TradingError(
             f"The book held {new} before {day}, so it is another company. If {old} became part of it, "
             "record that with `indextrack deploy merger`."
         )
-    rename_throughout(store, old, new)
-    return record(store, f"the renaming of {old} to {new} on {day}", [Rename(day, old, new)])
+    for step in renames:
+        rename_throughout(store, step.old, step.new)
+    return record(store, f"the renaming of {old} to {new} on {day}", renames)
 
 
 def record_fraction(store: Store, asset: str, amount: float, day: date | None, today: date) -> Receipt:

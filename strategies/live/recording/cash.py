@@ -1,13 +1,14 @@
 """Recording money and shares that came or went without a trade."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
 from indextrack.core.errors import TradingError
 from indextrack.core.text import listing
 from indextrack.core.validation import check_number
-from indextrack.strategies.live.journal.events import Flow, FlowKind, OpeningLot, Transfer
+from indextrack.strategies.live.brokers.positions import Positions
+from indextrack.strategies.live.journal.events import Flow, FlowKind, Transfer
 from indextrack.strategies.live.journal.store import Store
 from indextrack.strategies.live.recording.checks import (
     NEAR_DAYS,
@@ -18,6 +19,7 @@ from indextrack.strategies.live.recording.checks import (
     checked_day,
     record,
 )
+from indextrack.strategies.live.recording.currency import check_costs_currency
 from indextrack.strategies.trading.account import HALF_A_CENT
 
 
@@ -70,10 +72,10 @@ def record_transfer(store: Store, transfer: Transfer, today: date) -> Receipt:
     return record(store, description, [replace(transfer, asset=asset)], warnings)
 
 
-def record_costs(store: Store, lots: Sequence[OpeningLot], warnings: Sequence[str]) -> Receipt:
+def record_costs(store: Store, positions: Positions) -> Receipt:
     """Say what opening holdings cost, in place of what was said before."""
     names, opening = Names(store), store.ledger().opening
-    lots = [replace(lot, asset=names.meant(lot.asset, date.min)) for lot in lots]
+    lots = [replace(lot, asset=names.meant(lot.asset, date.min)) for lot in positions.lots]
     assets = sorted({lot.asset for lot in lots if lot.cost is not None or lot.bought})
     if not assets:
         raise TradingError("The file gives no cost or date. Give rows of asset,shares,cost,bought.")
@@ -84,6 +86,7 @@ def record_costs(store: Store, lots: Sequence[OpeningLot], warnings: Sequence[st
                 f"The file has {shares:g} shares of {asset}, but the book was opened with {held:g}. "
                 "Give the lots as they were then."
             )
+    warnings = [*positions.warnings, *check_costs_currency(store, positions)]
     given = [lot for lot in lots if lot.asset in assets]
     return record(store, f"the cost of the opening {listing(assets, 4)}", given, warnings)
 

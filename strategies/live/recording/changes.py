@@ -74,7 +74,7 @@ def undo(store: Store, numbers: Collection[int] = ()) -> Receipt:
         events = [event for event in store.ledger().recorded if event.entry == number]
         store.strike_out(number)
         plans.reopen_batch_of(number)
-        for event in events:
+        for event in reversed(events):
             if isinstance(event, Rename):
                 _rename_back(store, event)
         if any(isinstance(event, MOVING_TARGETS) for event in events) and not plans.unfollow(number):

@@ -8,7 +8,8 @@ from statistics import median
 
 from indextrack.core.errors import SettingsError, TradingError
 from indextrack.core.text import listing
-from indextrack.strategies.live.brokers.rows import Transaction, in_currency
+from indextrack.strategies.live.brokers.positions import Positions
+from indextrack.strategies.live.brokers.rows import Transaction, in_currency, may_be_base
 from indextrack.strategies.live.brokers.tables import currency_code
 from indextrack.strategies.live.journal.store import Store
 from indextrack.strategies.live.journal.valuation import Valuer
@@ -52,9 +53,21 @@ def in_books_currency(
         for row in rows
     ]
     warnings = [f"Amounts in {listing(foreign)} were converted into {currency}."] if foreign else []
-    return in_currency(
-        marked, currency, {currency_code(code): rate for code, rate in rates.items()}
-    ), warnings
+    if not may_be_base(rows, currency):
+        store.remember("other_base", True)
+    told_rates = {currency_code(code): rate for code, rate in rates.items()}
+    return in_currency(marked, currency, told_rates, is_base=not store.recall("other_base")), warnings
+
+
+def check_costs_currency(store: Store, positions: Positions) -> list[str]:
+    """A list of holdings has no rates, so its costs must be in the book's currency. Returns warnings."""
+    ours, theirs = store.recall("currency"), positions.currency
+    if theirs in ("", ours) or all(lot.cost is None for lot in positions.lots):
+        return []
+    cure = "convert them, leave out the column of currencies, and give them with `indextrack deploy costs`."
+    if ours:
+        raise TradingError(f"The costs are in {theirs} and the book is in {ours}: {cure}")
+    return [f"The costs are in {theirs}. If the book's prices are not, {cure}"]
 
 
 def _shown_by_prices(store: Store, rows: Sequence[Transaction]) -> str:

@@ -57,6 +57,7 @@ class FillMaker:
                 self._held[fill.asset] = self._held.get(fill.asset, 0.0) - fill.trade.shares
         self._unordered: list[Fill] = []
         self._undated = False
+        self._opened_on = store.first_bar() if store.ledger().opening else None
 
     def fill(self, row: Transaction, confirmed: bool, replacing: Sequence[Event] = ()) -> Fill:
         """An undated trade takes its order's date."""
@@ -98,6 +99,13 @@ class FillMaker:
         is_open = ticket is not None and ticket.is_open
         if row.doubt and not (is_open and not row.sided):
             yield row.doubt
+        if self._importing and row.working:
+            yield "its order is not finished, and a later export would bring these shares again."
+        if self._importing and not (is_open or replacing) and day == self._opened_on:
+            yield (
+                "it is from the book's first bar, so the opening holdings may have it. If so: --skip "
+                f"{row.number}."
+            )
         selling = self._tickets.get((asset, False))
         if not row.sided and selling and selling.is_open:
             yield f"it reads as a purchase of {asset}, but the order is to sell. Add a column side."

@@ -14,19 +14,17 @@ from indextrack.core.text import listing
 from indextrack.strategies.live.brokers.activity import Activity
 from indextrack.strategies.live.brokers.rows import Transaction
 from indextrack.strategies.live.journal.events import (
-    ACTIONS,
     Correction,
     Event,
     Flow,
     FlowKind,
     Fraction,
-    Rename,
-    Transfer,
 )
 from indextrack.strategies.live.journal.store import Store
 from indextrack.strategies.live.journal.valuation import Valuer
 from indextrack.strategies.live.recording.actions import fraction_of
 from indextrack.strategies.live.recording.checks import Names, Receipt, are_near, checked_day, receipt, record
+from indextrack.strategies.live.recording.confirming import disagreements, entries_for
 from indextrack.strategies.live.recording.currency import in_books_currency
 from indextrack.strategies.live.recording.fills import FORCE, FillMaker, fill_as_ordered
 from indextrack.strategies.live.recording.matching import Matches
@@ -37,7 +35,8 @@ _SKIPPED, _VOID, _EARLY = "skipped", "not filled", "before the book began"
 _NO_TRADE, _EXCHANGE, _OPENING = "no trade", "a change of currency", "the opening cash"
 _REPEAT = "repeats a row"
 _NEVER_RECORDED = {"void": _VOID, "exchange": _EXCHANGE, "repeat": _REPEAT}
-_WHY_LEFT_OUT = {
+_WORTH_A_WARNING = {
+    CORRECTS: "take the place of what was typed in or assumed for nearly the same day",
     _REPEAT: "repeat rows of an earlier table in the file, and were left out",
     _EARLY: "are from before the book's first bar, so they count as part of its opening",
     _NO_TRADE: "are no trades, and were left out. `indextrack deploy import` takes them",
@@ -51,6 +50,7 @@ _RECORD_FIRST = {
     "transfer": "moves shares between accounts. Record it with `indextrack deploy transfer`",
 }
 _LARGEST_OVERDRAFT = 0.02
+_MOST_PROBLEMS = 10
 _COLUMNS = ["row", "date", "kind", "asset", "shares", "price", "fee", "amount", "outcome"]
 
 
@@ -106,6 +106,11 @@ def record_activity(store: Store, activity: Activity, terms: Terms, today: date)
         )
     warnings = [*activity.warnings, *warnings * bool(new), *_summaries(rows, outcomes, terms)]
     done = _record(store, new, matches, activity, terms, today, warnings)
+    answered = [row for at, row in enumerate(rows) if row.kind in _RECORD_FIRST and outcomes[at] == KNOWN]
+    differing = disagreements(answered, store.ledger(), names)
+    _refuse(
+        [replace(row, problem=f"{finding} Undo it, and record it as it was.") for row, finding in differing]
+    )
     table = [
         (row.number, row.day, row.kind, row.asset, row.shares, row.price, row.fee, row.amount, outcomes[at])
         for at, row in enumerate(rows)
@@ -144,33 +149,22 @@ def _left_out(store: Store, names: Names, row: Transaction, terms: Terms) -> str
             f"The fill of {row.asset} on {row.day} is before the book's first bar, {first}. "
             "`indextrack deploy import` leaves such rows out."
         )
-    kinds = {"action": (*ACTIONS, Rename), "transfer": (Transfer,)}.get(row.kind, ())
-    for event in (event for kind in kinds for event in ledger.of(kind)):
-        # Brokers name the old shares by a number of their own, which tells nothing.
-        concerned = {getattr(event, part, None) for part in ("asset", "into", "old", "new")}
-        if (
-            row.day
-            and are_near(row.day, event.date)
-            and (row.asset in concerned or row.asset not in names.known)
-        ):
-            return KNOWN
-    return ""
+    return KNOWN if row.kind in _RECORD_FIRST and not row.problem and entries_for(row, ledger, names) else ""
 
 
 def _refuse(rows: Sequence[Transaction]) -> None:
-    problems = []
-    for row in rows:
+    problems = {}
+    for row in sorted(rows, key=lambda row: row.row):
         if row.problem:
-            problems.append(f"{row.place}: {row.problem}")
+            problems[row.number] = f"{row.place}: {row.problem}"
         elif row.kind in _RECORD_FIRST:
-            problems.append(
-                f"{row.place}: {row.asset or 'it'} on {row.day} {_RECORD_FIRST[row.kind]}, and import again."
-            )
+            what = f"{row.asset or 'what happened'} on {row.day}"
+            problems[row.number] = f"{row.place}: {what} {_RECORD_FIRST[row.kind]}, and import again."
     if problems:
-        more = [f"{len(problems) - 5} more row(s) cannot be recorded either."] * (len(problems) > 5)
-        raise DataError(
-            "\n".join([*problems[:5], *more, "Nothing was recorded. --skip ROWS leaves rows out."])
-        )
+        shown, rest = list(problems.values())[:_MOST_PROBLEMS], len(problems) - _MOST_PROBLEMS
+        more = [f"{rest} more row(s) cannot be recorded either."] * (rest > 0)
+        cure = f"Nothing was recorded. To leave these rows out, add --skip {','.join(map(str, problems))}."
+        raise DataError("\n".join([*shown, *more, cure]))
 
 
 def _refuse_repeated_ids(rows: Sequence[Transaction]) -> None:
@@ -202,7 +196,7 @@ def _opening_deposit(
 
 
 def _summaries(rows: Sequence[Transaction], outcomes: Mapping[int, str], terms: Terms) -> Iterator[str]:
-    reasons = _WHY_LEFT_OUT | ({} if terms.whole else {KNOWN: "are already recorded, and were skipped"})
+    reasons = _WORTH_A_WARNING | ({} if terms.whole else {KNOWN: "are already recorded, and were skipped"})
     for outcome, reason in reasons.items():
         if numbers := sorted({row.number for at, row in enumerate(rows) if outcomes[at] == outcome}):
             yield f"Row(s) {listing(numbers, 6)} {reason}."

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import groupby
 
@@ -17,6 +18,8 @@ from indextrack.strategies.trading.account import HALF_A_CENT
 _SAME_SHARES, _SAME_PRICE, _ROUGH_PRICE = 1e-6, 2e-4, 0.02
 # What was really traded may be this far from the order.
 LARGEST_OVERFILL = 1.1
+# Under a week, because people save the same sum every week.
+_DAYS_FOR_A_TRANSFER = 5
 
 
 class Matches:
@@ -90,6 +93,17 @@ class Matches:
             if about or self._sum_to(taken, batch, _ROUGH_PRICE):
                 self.replacing |= {at: list(batch) for at in taken}
 
+    def _free_rebooked(self, day: list[int]) -> None:
+        """A sum that follows its own reversal is booked afresh, though it looks like a known one."""
+        for reversal in self._free(day):
+            undone = replace(self._rows[reversal], amount=-self._rows[reversal].amount)
+            for at in day:
+                row = self._rows[at]
+                same = (row.kind, row.asset, row.amount) == (undone.kind, undone.asset, undone.amount)
+                if same and at > reversal and at in self.known and not row.reference:
+                    self.known.remove(at)
+                    break
+
     def _sum_to(self, group: list[int], fills: list[Fill], price_tolerance: float) -> bool:
         rows, trades = [self._rows[at] for at in group], [fill.trade for fill in fills]
         shares = sum(row.shares for row in rows), sum(trade.shares for trade in trades)
@@ -111,15 +125,21 @@ class Matches:
         exact, typed = [e for e in events if e.confirmed], [e for e in events if not e.confirmed]
         for day, alike in groupby(sorted(exact, key=lambda event: event.date), lambda event: event.date):
             self._pair(days[day], list(alike), _is_same_sum)
+            self._free_rebooked(days[day])
         self._pair(
             group, typed, lambda row, event: _is_same_sum(row, event) and row.day == event.date, correcting
         )
         self._pair(
             group,
             typed,
-            lambda row, e: _is_same_sum(row, e) and are_near(row.day or e.date, e.date),
+            lambda row, e: _is_same_sum(row, e) and _is_soon_after(row, e),
             correcting,
         )
+
+
+def _is_soon_after(row: Transaction, event: Flow | Fraction) -> bool:
+    days = abs(((row.day or event.date) - event.date).days)
+    return days <= (_DAYS_FOR_A_TRANSFER if row.kind in ("deposit", "withdrawal") else NEAR_DAYS)
 
 
 def _batch(fill: Fill) -> tuple[date, bool]:

@@ -66,6 +66,11 @@ def reconcile(store: Store, positions: Positions, cash: float | None, day: date 
     rows = [(asset, *pair, pair[1] - pair[0], _hint(asset, pairs, ordered)) for asset, pair in pairs.items()]
     cash = positions.cash if cash is None else cash
     unchecked = ["The file gives no cash, so that was not compared. Give it with --cash."] * (cash is None)
+    if cash is positions.cash is not None and positions.currency not in (
+        "",
+        store.recall("currency", positions.currency),
+    ):
+        cash, unchecked = None, [f"The file's cash is in {positions.currency}, so it was not compared."]
     table = pd.DataFrame(rows, columns=["asset", "book", "broker", "difference", "hint"])
     return Reconciliation(table, account.cash, cash, (*positions.warnings, *unchecked))
 

@@ -82,6 +82,8 @@ def status(store: Store, run: Run, source: str) -> Status:
         warnings.append(
             "The targets and prices follow the latest entries in full at the next `deploy orders`."
         )
+    coming = sorted(change.date for change in ledger.of(Change) if seen and change.date > seen)
+    warnings += [f"The policy changes on {day}. What is shown holds until then." for day in coming[:1]]
     next_day, next_rule = _outlook(store, run.policy, any(isinstance(event, Adoption) for event in waiting))
     fits = [decision.in_sample for decision in plans.decisions() if decision.in_sample]
     settings = run.describe(store.recall("basis", [""])[0], store.recall("bars_per_year", 252))

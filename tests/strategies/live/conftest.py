@@ -77,11 +77,11 @@ class Fund:
         self.book = it.Book.init(self.folder / "fund.db", optimizer or FirstNames(), **defaults | options)
         return self.book
 
-    def invested(self, **options):
-        """The book, with its first portfolio bought and prices seen up to bar 24."""
+    def invested(self, last=24, **options):
+        """The book, with its first portfolio bought and prices seen up to the bar `last`."""
         self.open(**options)
         self.trade(WINDOW)
-        self.orders(24)
+        self.orders(last)
         return self.book
 
     def orders(self, bar, **wishes):

@@ -1,6 +1,7 @@
 """New tickers, mergers, spin-offs and fractions. Splits have a file of their own."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import indextrack as it
@@ -130,7 +131,7 @@ def spin_off(fund, adjusted):
 @pytest.mark.parametrize("late", [False, True])
 @pytest.mark.parametrize("adjusted", [False, True])
 def test_a_spin_off_is_no_loss_no_drift_and_no_dividend(fund, adjusted, late):
-    book = fund.invested(whole_shares=False, rebalance="drift:8%" if not late else "never")
+    book = fund.invested(whole_shares=False, rebalance="drift:8%" if not late else "never", last=22)
     before, whole = book.status(), spin_off(fund, adjusted)
     assert "spinoff" in fund.refuses(fund.orders, 27)
     if late:
@@ -140,8 +141,7 @@ def test_a_spin_off_is_no_loss_no_drift_and_no_dividend(fund, adjusted, late):
     assert fund.orders(27).orders == ()
     status = book.status()
     worth = before.holdings["A"] * whole + sum(before.holdings[name] * fund.frame[name] for name in "BC")
-    first = 25 if late and adjusted else 20  # closes that were accepted as they stood stay so
-    np.testing.assert_allclose(status.result.values["portfolio"][first - 20 :], worth[first:28] + before.cash)
+    np.testing.assert_allclose(status.result.values["portfolio"], worth[20:28] + before.cash)
     assert status.targets == pytest.approx({"A": 0.2, "KID": 2 / 15, "B": 1 / 3, "C": 1 / 3})
     assert not any(word in " ".join(status.warnings) for word in ("deploy dividend", "A on", "KID"))
 
@@ -185,3 +185,55 @@ def test_a_fraction_is_paid_out_in_a_book_of_whole_shares(fund):
 def test_meaningless_actions_are_refused(fund, method, arguments, keywords, words):
     book = fund.invested()
     assert words in fund.refuses(getattr(book, method), *arguments, **{"date": fund.day(24), **keywords})
+
+
+@pytest.mark.parametrize("ratio", [1.05, 1 / 7])
+def test_a_split_that_is_recorded_late_leaves_every_days_value_right(fund, ratio):
+    book = fund.invested(whole_shares=False, last=22)
+    worth = fund.frame[["A", "B", "C"]] @ pd.Series(book.status().holdings)
+    fund.frame["A"] /= ratio
+    fund.orders(28, accept="A")
+    book.split("A", ratio, date=fund.day(26))
+    fund.orders(29)
+    np.testing.assert_allclose(book.status().result.values["portfolio"], worth[20:30])
+
+
+@pytest.mark.parametrize("choice", ["cash", "reinvest"])
+def test_a_merger_that_was_first_taken_for_a_delisting_still_hands_on_the_target(fund, choice):
+    book = fund.invested(on_delisting=choice, delist_after=3)
+    fund.frame.loc[str(fund.day(25)) :, "A"] = np.nan
+    assert fund.orders(30, accept="A").orders[0].kind == "delisting"
+    book.merger("A", into="E", ratio=fund.close("A", 24) / fund.close("E", 24), date=fund.day(25))
+    fund.orders(30)
+    assert book.status().targets == pytest.approx(dict.fromkeys("BCE", 1 / 3))
+
+
+@pytest.mark.parametrize("way", ["spinoff", "merger"])
+def test_new_shares_that_the_prices_lack_can_be_sold_at_once(fund, way):
+    book = fund.open(holdings=fund.file("asset,shares,cost", "A,100,5000", "B,10,100"), adopt=True, cash=0)
+    fund.orders(24)
+    price = fund.close("A", 25) / 9
+    if way == "spinoff":
+        book.spinoff("A", "KID", 1, date=fund.day(25))
+    else:
+        book.merger("A", into="KID", ratio=1, date=fund.day(25))
+    book.fill(fund.file("asset,shares,price,date", f"KID,-100,{price},{fund.day(26)}"), force=True)
+    fund.orders(27, accept="A")
+    assert "KID" not in book.status().targets
+    assert book.gains()["cost"].tolist() == pytest.approx([500 if way == "spinoff" else 5000])
+
+
+@pytest.mark.parametrize("whole_past", [True, False])
+def test_a_buyer_may_take_the_ticker_of_the_company_that_it_bought(fund, whole_past):
+    book = fund.invested(whole_shares=False)
+    held, real, after = book.status().holdings, fund.frame, fund.frame.index >= str(fund.day(25))
+    fund.frame = real.assign(
+        B=real["A"].where(after | whole_past, real["B"]), A=real["A"].mask(after | whole_past)
+    )
+    book.merger("B", into="A", ratio=2, date=fund.day(25))
+    renamed = book.rename("A", "B", date=fund.day(25))
+    assert not says(fund.orders(27), "moved")
+    assert book.status().holdings == pytest.approx({"B": held["A"] + 2 * held["B"], "C": held["C"]})
+    assert book.status().prices["B"] == real["A"].iloc[27]
+    book.undo(renamed.entry)
+    assert set(book.status().holdings) == {"A", "C"}

@@ -207,3 +207,15 @@ def test_reconciling_names_each_difference(desk):
     hints = " ".join(row["hint"] for row in found["differences"])
     assert "a split of 3:1" in hints and "deploy rename" in hints
     assert (found["agrees"], found["cash_difference"]) == (False, -7.5)
+
+
+def test_a_new_rule_is_not_asked_about_earlier_bars(fund):
+    book = fund.invested()
+    book.set(rebalance=2, date=fund.day(30))
+    assert says(book.status(), f"changes on {fund.day(30)}")
+    assert fund.orders(31).reason.startswith(f"2 bar(s) have passed on {fund.day(30)}")
+
+
+def test_rebalancing_now_needs_a_full_window(fund):
+    fund.open(holdings={"A": 5}, adopt=True)
+    assert "--window" in fund.refuses(fund.orders, 10, rebalance_now=True)

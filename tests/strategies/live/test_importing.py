@@ -212,3 +212,66 @@ def test_a_data_frame_is_read_like_a_file(fund):
         )
     )
     assert book.status().holdings["A"] == shares - 2
+
+
+def test_a_sum_that_follows_its_reversal_is_booked_again(fund):
+    book = fund.invested()
+    paid, reversed_ = (money(fund, 22, "dividend", amount, "A") for amount in (42, -42))
+    signed = fund.file('amounts = "signed"', name="signed.toml")
+    cash = book.import_(fund.file(HEADER, paid), broker=signed).cash
+    assert book.import_(
+        fund.file(HEADER, paid, reversed_), broker=signed, dry_run=True
+    ).cash == pytest.approx(cash - 42)
+    for _ in range(2):
+        assert book.import_(fund.file(HEADER, reversed_, paid), broker=signed).cash == pytest.approx(cash)
+
+
+def test_next_weeks_deposit_is_not_the_one_that_was_typed_in(fund):
+    book = fund.invested()
+    cash = book.deposit(500, date=fund.day(22)).cash
+    assert book.import_(fund.file(HEADER, money(fund, 27, "deposit", 500))).cash == pytest.approx(cash + 500)
+
+
+@pytest.mark.parametrize(
+    ("method", "terms", "rows", "words"),
+    [
+        ("split", {"ratio": "1:4"}, ["Stock Split,A,300,,,"], "300 shares do not fit"),
+        ("split", {"ratio": 2}, ["Stock Split,A,100,,,", "Merger,A,-200,,,3000"], "row 3: A on"),
+        ("merger", {"cash": 24}, ["Merger,A,-100,,,2600"], "pays 2,600.00"),
+        ("transfer", {"shares": 50}, ["Transfer,A,50,,,", "Transfer,A,-30,,,"], "moves 20 shares"),
+    ],
+)
+def test_an_entry_answers_only_for_the_action_that_it_fits(fund, method, terms, rows, words):
+    book = fund.open(holdings={"A": 100}, adopt=True, cash=0)
+    fund.orders(22)
+    getattr(book, method)("A", **terms, date=fund.day(23))
+    assert words in fund.refuses(book.import_, fund.file(HEADER, *(f"{fund.day(23)},{row}" for row in rows)))
+
+
+def test_rows_that_another_file_may_repeat_need_force(fund):
+    book = fund.open(holdings={"A": 100}, adopt=True, cash=9000)
+    fund.orders(22)
+    assert "opening holdings may have it" in fund.refuses(
+        book.import_, fund.file(HEADER, trade(fund, 22, "A", 5))
+    )
+    working = fund.file(
+        "date,side,symbol,qty,filled,price,status",
+        f"{fund.day(23)},buy,A,9,5,{fund.close('A', 22)},Partially filled",
+    )
+    assert "not finished" in fund.refuses(book.import_, working)
+
+
+def test_the_book_remembers_its_currency_and_that_the_accounts_is_another(fund):
+    book = fund.open(holdings={"A": 100}, adopt=True, cash=0)
+    fund.orders(22)
+    header, sale = (
+        "CurrencyPrimary,FXRateToBase,Symbol,TradeDate,Quantity,TradePrice",
+        f"A,{fund.day(23)},-1,{fund.close('A', 22)}",
+    )
+    book.import_(fund.file(header, f"USD,0.9,{sale}"))
+    assert "--rate CHF" in fund.refuses(
+        book.import_, fund.file(header, f"CHF,1.05,{sale.replace(',-1,', ',-2,')}")
+    )
+    assert "costs are in EUR" in fund.refuses(
+        book.costs, fund.file("asset,shares,cost,currency", "A,100,900,EUR")
+    )

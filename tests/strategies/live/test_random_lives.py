@@ -45,7 +45,7 @@ class World:
 
 class PlainLedger:
     def __init__(self):
-        self.lines = []
+        self.lines, self.values = [], {}
 
     def note(self, entry, bar, *line):
         self.lines.append((entry, bar, *line))
@@ -84,7 +84,7 @@ class PlainLedger:
                 growth *= (value + fees - flow) / yesterday * value / (value + fees)
             else:
                 growth *= (value - flow) / yesterday
-            yesterday = value
+            yesterday = self.values[bar] = value
         return shares, cash, growth - 1
 
 
@@ -213,5 +213,6 @@ def test_a_random_life_matches_a_plain_ledger(fund, seed):
     assert status.holdings == pytest.approx(shares)
     assert status.cash == pytest.approx(cash, abs=1e-6)
     assert status.result.total_return == pytest.approx(total_return, abs=1e-9)
+    assert status.result.values["portfolio"].tolist() == pytest.approx(list(life.plain.values.values()))
     assert set(status.targets) <= set(life.world.listed(BARS - 1))
     assert not any("deploy dividend" in warning for warning in status.warnings)

@@ -27,7 +27,7 @@ def assert_replay_equals_backtest(desk, *options, order_options=()):
     for figure in ("tracking_error", "total_return", "index_return", "costs"):
         assert status[figure] == pytest.approx(summary[figure], rel=1e-7)
     assert (status["tax"] is not None) == ("--tax-rate" in options)
-    for figure in (status["tax"] or {}).keys() - {"tracking_error_without_harvest"}:
+    for figure in (name for name in status["tax"] or {} if not name.endswith("_without_harvest")):
         assert status["tax"][figure] == pytest.approx(summary["tax"][figure], rel=1e-6)
     return trades
 

@@ -49,6 +49,13 @@ def test_each_brokers_positions(read, text):
     assert positions.cash == pytest.approx(1146.55)
 
 
+def test_the_cash_is_that_in_the_holdings_currency(read):
+    text = exports.IBKR_STATEMENT.replace(
+        "Summary,1146.55", "Summary,460\nCash Report,Data,Ending Cash,USD,500"
+    )
+    assert (read(text).cash, read(text).currency) == (500, "USD")
+
+
 def test_lots_bring_their_cost_and_date(read):
     lots = [(lot.shares, lot.cost, lot.bought) for lot in read(exports.IBKR_STATEMENT).lots]
     assert lots == [(50, 700, date(2021, 1, 4)), (10, 300, date(2023, 6, 5)), (8, 883.2, None)]
