@@ -11,6 +11,7 @@ from indextrack.strategies.decisions.work import Work
 from indextrack.strategies.live.journal.events import (
     MOVING_TARGETS,
     Adoption,
+    Change,
     Event,
     Fill,
     Merger,
