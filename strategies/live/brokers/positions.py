@@ -55,8 +55,9 @@ def read_positions(statement: Statement, account: str | None = None) -> Position
     currencies = {layout.text(row, "currency") for layout in layouts for row in layout.data_rows} - {""}
     positions.currency = currency_code(min(currencies)) if len(currencies) == 1 else ""
     if cash_row := profile.setting("cash_row"):
+        section, label = cash_row[0], cash_row[-1]
         # The first such row sums all the currencies, in the account's own.
-        stated = statement.field(*cash_row, having=positions.currency) or statement.field(*cash_row)
+        stated = statement.field(section, label, having=positions.currency) or statement.field(section, label)
         if looks_like_number(stated):
             positions.cash = NumberReader(".").read(stated)
     return positions

@@ -135,7 +135,7 @@ class Statement:
     def in_use(self) -> Iterator[Table]:
         return (t for t in self.tables if not t.is_section or self.profile.lists("sections", t.title))
 
-    def field(self, section: str, label: str, having: str = "") -> str:
+    def field(self, section: str, label: str, *, having: str = "") -> str:
         """The first number, or else cell, after `label` in a section's row that is `having` this cell."""
         for table in self.tables:
             for label_cell, *cells in table.rows.values() if re.fullmatch(section, table.title) else ():
