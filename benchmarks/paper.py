@@ -111,8 +111,8 @@ def _markets(markets: dict[str, it.Market]) -> str:
             "its members nor its caps, so our data differ from its own. σ is the deviation of the index's "
             "returns; the paper prints the Dow's for the CAC 40 too.",
             table(["Market", "", "Stocks", "σ in", "σ out"], rows, labels=2),
-            "Each objective below is in its model's own units. *Proved* is by `exact`, within "
-            f"the paper's {_PROOF_SECONDS:,} s. [The times of proofs](exact.md) stand apart.",
+            "Each objective below is in its model's own units. *Proved* is by [`exact`](../exact.md), "
+            f"within the paper's {_PROOF_SECONDS:,} s.",
         ]
     )
 
@@ -144,6 +144,8 @@ def _claim(data: Path, names: list[str]) -> str:
         theirs = float(four[_MAD_OUT]) / float(three[_MAD_OUT])
         rows.append([name, *(f"{ratio:.2f}" for ratio in (theirs, *ours, geometric_mean(ours)))])
         ratios += ours
+    mean = geometric_mean(ratios)
+    verdict = "holds" if mean < 1 else "does not hold"
     return "\n\n".join(
         [
             "## Does Model 4 beat Model 3 out of sample?",
@@ -155,7 +157,7 @@ def _claim(data: Path, names: list[str]) -> str:
             "hangs on the weekday, and are no independent trials.",
             table(["Market", "Paper", *_WEEKDAYS, "Geometric mean"], rows),
             f"Model 4's MAD is {_tally([1 - ratio for ratio in ratios])} cases, and the geometric mean of "
-            f"all the ratios is {geometric_mean(ratios):.2f}.",
+            f"all the ratios is {mean:.2f}. On our data the claim {verdict}.",
         ]
     )
 
