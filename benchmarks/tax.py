@@ -120,7 +120,10 @@ def _against_penalty(cases: Cases) -> str:
         "Tax-aware rebalancing's tax and tracking error, as ratios to plain quarterly rebalancing's. Each is "
         "a mean over three starts, about half a year apart. The last column is the least tax of a penalty "
         "that tracks as well, picked with hindsight from straight lines through no penalty, the three "
-        "penalties and holding. A dash means that none tracked as well."
+        "penalties and holding. A dash means that none tracked as well. The aim was at most 0.3 of the tax "
+        "at no more than 1.05 of the tracking error. Single cases and single starts miss it: the table above "
+        "has the first start alone, and the two later starts were added once that had been seen, with "
+        "nothing tuned again."
     )
     return f"{method}\n\n{table(['Case', 'Tax', 'Tracking error', 'Tax with the penalty'], rows)}"
 

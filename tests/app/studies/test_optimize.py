@@ -81,7 +81,7 @@ def test_the_forecast_is_for_the_shares_that_the_cash_buys(market):
     assert scant.forecast.tracking_error > 1.2 * ample.forecast.tracking_error
     assert scant.warnings[0].startswith("Not bought")
     assert repr(scant).startswith(f"{(scant.table['shares'] > 0).sum()} assets")
-    assert it.optimize(market, HOLD, cash=200, fixed_fee=10).warnings[0].startswith("Fees take 50.0%")
+    assert it.optimize(market, HOLD, cash=250, fixed_fee=10).warnings[0].startswith("Fees take 40.")
 
 
 def test_members_that_cannot_be_bought_or_stop_later_are_named():

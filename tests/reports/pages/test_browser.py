@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import pytest
 
+import indextrack as it
 from indextrack.reports.pages.comparison import render_comparison
 from indextrack.reports.sweep_folder import write_sweep
 from indextrack.reports.tearsheet import render_tearsheet
 from tests.reports.ledger import AWKWARD_NAMES, make_comparison, make_result, make_sweep
+from tests.support import toy_frame
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-pings"]
 NAMES = " ".join(AWKWARD_NAMES)
+HOLD = it.Galb(it.HoldModel())
 LONG_SOURCE = "a_very_long_name_with_nowhere_to_break" * 3
 
 # Chart text that is too small to read, runs off the page, or covers its neighbour.
@@ -60,7 +63,28 @@ def sweep_page(folder):
     return (folder / "index.html").read_text(encoding="utf-8")
 
 
+def real_page(file, write):
+    """A page of the whole product, on a small market whose names are awkward."""
+
+    def page(folder):
+        frame = toy_frame(assets=12).rename(columns=dict(zip("ABCDE", AWKWARD_NAMES, strict=True)))
+        groups = {asset: AWKWARD_NAMES[at % 3] for at, asset in enumerate(frame.columns[:-1])}
+        write(it.Market.from_frames(frame.iloc[:, :-1], frame["^IDX"].rename(NAMES), groups=groups), folder)
+        return (folder / file).read_text(encoding="utf-8")
+
+    return page
+
+
+def write_taxed(market, folder):
+    options = {"tax_rate": 0.2, "short_term_rate": 0.4, "harvest": 0.1, "forecast": True, "window": 52}
+    it.write_comparison(it.compare(market, HOLD, it.Mandate(k=4), **options), folder)
+
+
 PAGES = {
+    "portfolio": real_page("portfolio.html", lambda market, out: it.optimize(market, HOLD).write(out)),
+    "frontier": real_page("frontier.html", lambda market, out: it.frontier(market, HOLD).write(out)),
+    "taxed comparison": real_page("index.html", write_taxed),
+    "taxed tearsheet": real_page("quarterly/tearsheet.html", write_taxed),
     "daily tearsheet": lambda _: render_tearsheet(
         make_result(700, 252, every=63, k=100, label=NAMES, settings={NAMES: NAMES}, **awkward())
     ),
