@@ -15,21 +15,21 @@ ROOT = Path(__file__).parents[1]
 
 # Page name → its title, and the module whose `run(data, quick)` returns its Markdown.
 BENCHMARKS = {
-    "paper": ("Our figures beside the paper's", "paper"),
-    "solvers": ("Time to the same objective", "solvers"),
-    "exact": ("Proving the optimum", "exact"),
-    "search": ("The search: reliability, parts and scale", "search"),
-    "tracking": ("Tracking after purchase: hold against robust", "tracking"),
-    "turnover": ("What a turnover penalty does", "turnover"),
-    "skfolio": ("Tracking against skfolio", "against_skfolio"),
-    "policies": ("Hold or rebalance, on real markets", "policies"),
-    "tax": ("Hold or rebalance, after tax", "tax"),
-    "forecast": ("The forecast against what followed", "forecast"),
-    "forecast-time": ("Time of the forecast and the frontier", "forecast_time"),
-    "engine": ("Speed of the backtest", "engine"),
-    "startup": ("Waiting for a command", "startup"),
-    "sweep": ("Scaling of sweeps", "sweep"),
-    "reading": ("Reading files", "reading"),
+    "paper": ("Our figures beside the paper's", "solving.paper"),
+    "solvers": ("Time to the same objective", "solving.solvers"),
+    "exact": ("Proving the optimum", "solving.exact"),
+    "search": ("The search: reliability, parts and scale", "solving.search"),
+    "tracking": ("Tracking after purchase: hold against robust", "tracking.after_purchase"),
+    "turnover": ("What a turnover penalty does", "tracking.turnover"),
+    "skfolio": ("Tracking against skfolio", "tracking.against_skfolio"),
+    "policies": ("Hold or rebalance, on real markets", "tracking.policies"),
+    "tax": ("Hold or rebalance, after tax", "tracking.tax"),
+    "forecast": ("The forecast against what followed", "tracking.forecast"),
+    "forecast-time": ("Time of the forecast and the frontier", "speed.forecast_time"),
+    "engine": ("Speed of the backtest", "speed.engine"),
+    "startup": ("Waiting for a command", "speed.startup"),
+    "sweep": ("Scaling of sweeps", "speed.sweep"),
+    "reading": ("Reading files", "speed.reading"),
 }
 PACKAGES = ("indextrack", "numpy", "pandas", "numba", "pyomo", "highspy", "backtrader")
 

@@ -9,15 +9,19 @@ from benchmarks.walk_forward import formations, held_tracking_error
 
 
 def test_every_listed_benchmark_has_a_module():
-    assert [m for _, m in BENCHMARKS.values() if not (ROOT / "benchmarks" / f"{m}.py").is_file()] == []
+    assert [
+        m for _, m in BENCHMARKS.values() if not (ROOT / "benchmarks" / f"{m.replace('.', '/')}.py").is_file()
+    ] == []
 
 
 def test_a_failing_benchmark_keeps_its_old_page_and_spares_the_others(tmp_path, monkeypatch):
     (tmp_path / "orlib").mkdir()
     (tmp_path / "paper.md").write_text("old")
-    monkeypatch.setitem(sys.modules, "benchmarks.paper", SimpleNamespace(run=lambda data, quick: 1 / 0))
     monkeypatch.setitem(
-        sys.modules, "benchmarks.solvers", SimpleNamespace(run=lambda data, quick: f"{quick=}")
+        sys.modules, "benchmarks.solving.paper", SimpleNamespace(run=lambda data, quick: 1 / 0)
+    )
+    monkeypatch.setitem(
+        sys.modules, "benchmarks.solving.solvers", SimpleNamespace(run=lambda data, quick: f"{quick=}")
     )
     assert main([str(tmp_path), "--quick", "--only", "paper,solvers", "--out", str(tmp_path)]) == 1
     assert (tmp_path / "paper.md").read_text() == "old"

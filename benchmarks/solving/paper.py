@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import indextrack as it
-from benchmarks import published
+from benchmarks.solving import published
 from benchmarks.tables import geometric_mean, table
 from benchmarks.walk_forward import PAPER_WINDOW, market
 from indextrack.optimizers.models.definitions import Model

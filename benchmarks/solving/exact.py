@@ -7,8 +7,8 @@ from statistics import median
 from unittest.mock import patch
 
 import indextrack as it
-from benchmarks import published
-from benchmarks.paper import first_window, paper_market
+from benchmarks.solving import published
+from benchmarks.solving.paper import first_window, paper_market
 from benchmarks.tables import table
 from benchmarks.walk_forward import PAPER_WINDOW
 from indextrack.optimizers.models.definitions import Model

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 
 import indextrack as it
-from benchmarks.forecast import DOW, MODELS, NEW
 from benchmarks.tables import table
+from benchmarks.tracking.forecast import DOW, MODELS, NEW
 from benchmarks.walk_forward import market
 from indextrack.optimizers.forecast.tracking import forecast_tracking
 from indextrack.studies.frontier import frontier

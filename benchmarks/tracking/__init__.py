@@ -1,0 +1,1 @@
+"""How closely portfolios tracked after they were bought, and at what cost."""
