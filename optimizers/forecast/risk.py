@@ -6,6 +6,7 @@ little to flatter itself with, and the index's make-up is tested on bars that it
 """
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from indextrack.core.markets.window import Window
 from indextrack.core.metrics import simple_returns
 from indextrack.optimizers.blas import one_blas_thread
 from indextrack.optimizers.index.weights import index_weights
+from indextrack.optimizers.threads import thread_count
 
 FEWEST_RETURNS = 12
 
@@ -105,8 +107,11 @@ def _tested_benchmark(window: Window) -> tuple[Floats, float]:
         return float(errors.var(ddof=1)) * window.bars_per_year
 
     equal = np.full(len(window.assets), 1 / len(window.assets))
-    by_inferred, by_equal = missed(index_weights(earlier)[0]), missed(equal)
-    return (equal, by_equal) if by_equal < by_inferred else (index_weights(window)[0], by_inferred)
+    # The two inferences are nearly all of a forecast's time.
+    with ThreadPoolExecutor(min(thread_count(None), 2)) as threads:
+        (then, _), (today, _) = threads.map(index_weights, (earlier, window))
+    by_inferred, by_equal = missed(then), missed(equal)
+    return (equal, by_equal) if by_equal < by_inferred else (today, by_inferred)
 
 
 def _recency(window: Window, half_life_years: float) -> Floats:
