@@ -42,7 +42,18 @@ def _root(
 
 @cache
 def _command() -> Any:
-    return typer.main.get_command(app)
+    command = typer.main.get_command(app)
+    _hide_types_of_switches(command)
+    return command
+
+
+def _hide_types_of_switches(command: Any) -> None:
+    """Typer shows <bool> after a switch, as if it took a value."""
+    for parameter in command.params:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = " "
+    for inner in getattr(command, "commands", {}).values():
+        _hide_types_of_switches(inner)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -95,7 +95,7 @@ def _show_tax(results: Sequence[Result]) -> None:
         for result, tax in taxed
     ]
     show_table(["Policy", "Tax paid", *_TAX.values()], rows)
-    say("Returns and costs are a year's. This is a model of the tax on gains, and no tax advice.")
+    say("This table's percentages are a year's. It is a model of the tax on gains, and no tax advice.")
 
 
 def show_sweep(swept: "Swept") -> None:
@@ -125,5 +125,5 @@ def _period(result: Result) -> str:
     first, last = result.values.index[[0, -1]]
     return (
         f"{result.source}: tracking {result.index_name} from {first:%Y-%m-%d} to {last:%Y-%m-%d}, "
-        f"{frequency_name(result.bars_per_year)}"
+        f"{frequency_name(result.bars_per_year)}, starting with {result.starting_value:,.0f}"
     )

@@ -54,7 +54,7 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
         ("groups", read.location, None, "FILE", "Each asset's sector or other group."),
         ("start", read.period, None, "DATE", "Leave out earlier bars."),
         ("end", read.period, None, "DATE", "Leave out later bars."),
-        ("frequency", read.word, None, "NAME", "Resample to weekly or monthly."),
+        ("frequency", read.word, None, "NAME", "Resample to daily, weekly, monthly or quarterly."),
     ],
     PORTFOLIO: [
         ("k", read.count, 10, "N", "Assets held."),
@@ -63,7 +63,7 @@ _TABLE: dict[str, list[tuple[str, read.Reader, Any, str, str]]] = {
         ("gamma", read.text, "50%", "SHARE",
          "Correlations at their worst in the robust models: a share of the assets, or a count."),
         ("weighting", read.one_of("represented", "own"), "represented", "NAME",
-         "The similarity models' weights: the caps that an asset has represented, or its own."),
+         "A similarity model weighs an asset by the caps of all that it stands for, or by its own."),
         ("min_weight", read.or_word(read.fraction, "auto"), 0.01, "SHARE",
          "The least weight of a held asset, or auto for one that falls with -k."),
         ("max_weight", read.fraction, 0.9, "SHARE", "The greatest weight of a held asset."),

@@ -120,10 +120,10 @@ def _against_penalty(cases: Cases) -> str:
         "Tax-aware rebalancing's tax and tracking error, as ratios to plain quarterly rebalancing's. Each is "
         "a mean over three starts, about half a year apart. The last column is the least tax of a penalty "
         "that tracks as well, picked with hindsight from straight lines through no penalty, the three "
-        "penalties and holding. A dash means that none tracked as well. The aim was at most 0.3 of the tax "
-        "at no more than 1.05 of the tracking error. Single cases and single starts miss it: the table above "
-        "has the first start alone, and the two later starts were added once that had been seen, with "
-        "nothing tuned again."
+        "penalties and holding. A dash means that none tracked as well. The last row is a ratio of "
+        "the cases' means. The aim is at most 0.3 of the tax at no more than 1.05 of the tracking error. "
+        "Single cases miss it, and so does the first start alone, in the table above. The choice of three "
+        "starts followed that miss; no setting did."
     )
     return f"{method}\n\n{table(['Case', 'Tax', 'Tracking error', 'Tax with the penalty'], rows)}"
 

@@ -25,8 +25,9 @@ def main() -> None:
     blocks = re.findall(r"```(python|sh)\n(.*?)```", (HERE.parent / "guide.md").read_text("utf-8"), re.DOTALL)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), sync_playwright() as driver:
         for language, text in blocks:
-            arguments = ["-c", text] if language == "python" else ["-m", *shlex.split(text)]
-            subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+            for step in [text] if language == "python" else text.splitlines():
+                arguments = ["-c", step] if language == "python" else ["-m", *shlex.split(step)]
+                subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
         quiet = ["--disable-background-networking"]
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
         for name, (file, height) in PICTURES.items():

@@ -41,7 +41,7 @@ class Milp:
         settle(self)
         if isinstance(self.model, HoldModel):
             raise SettingsError(
-                "The hold model is quadratic, and milp solves linear models only. Use --solver galb."
+                "The hold model is quadratic, and milp solves linear models only. Use --solver galb or exact."
             )
 
     def optimize(self, window: Window, mandate: Mandate) -> Portfolio:

@@ -35,7 +35,7 @@ def price_of_rebalancing(run: Result, held: Result) -> list[str]:
         f"After tax it returned {percent(run.tax.annual_return_after_tax)} a year against holding's "
         f"{percent(held.tax.annual_return_after_tax)}, and after selling everything "
         f"{percent(run.tax.annual_return_after_liquidation)} against "
-        f"{percent(held.tax.annual_return_after_liquidation)}. Those gaps also hold the luck of the stocks, "
+        f"{percent(held.tax.annual_return_after_liquidation)}. Those gaps are partly the luck of the stocks, "
         "which is no cost of rebalancing.",
     ]
 

@@ -103,6 +103,12 @@ class Chooser:
         """Those that hold for any portfolio of this day. Doubts about single prices come last."""
         past, market = self.past, self.market
         found = [*self.unquoted_warnings(), *caps_warnings(self._window)]
+        cut_short = any(warning.startswith("Left out the last period") for warning in market.warnings)
+        if cut_short and past.today == market.prices.index[-1].date():
+            found.append(
+                f"The shares are sized at the closes of {past.today}, the last whole bar, but the data has "
+                "later ones. Work them out again from the weights before you trade."
+            )
         others = set(past.columns).difference(self._window.assets)
         if young := sorted(asset for asset in others if past.can_trade(asset) and past.is_member(asset)):
             found.append(f"Not bought, because they lack prices through the window: {listing(young)}.")

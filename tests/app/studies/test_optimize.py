@@ -159,3 +159,10 @@ def test_it_shows_itself(market):
         assert str(formed.forecast) in shown and "S03" in shown
     assert len(repr(formed).splitlines()) < 10
     assert [bar.get_width() for bar in formed.plot().patches] == list(formed.table["weight"])
+
+
+def test_a_purchase_at_older_closes_than_the_files_last_says_so():
+    frame = toy_frame(bars=203, freq="B", start="2021-01-04")
+    for bars, said in ((203, True), (200, False)):
+        formed = it.optimize(it.load(frame[:bars], frequency="weekly"), HOLD, it.Mandate(k=3), window=20)
+        assert any("sized at the closes of 2021-10-08" in warning for warning in formed.warnings) == said

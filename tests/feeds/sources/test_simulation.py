@@ -22,7 +22,7 @@ def test_it_says_that_it_is_simulated_and_has_listings_and_sectors():
 def test_the_index_is_the_cap_weighted_return_of_the_listed_stocks():
     market = simulate(assets=20, years=2)
     shares = (market.caps / market.prices).mean()
-    returns = market.prices.pct_change()
+    returns = market.prices / market.prices.shift() - 1
     weights = (market.prices.shift() * shares).where(returns.notna())
     expected = (weights * returns).sum(axis=1) / weights.sum(axis=1)
     np.testing.assert_allclose(market.index.pct_change().iloc[1:], expected.iloc[1:], atol=1e-12)
