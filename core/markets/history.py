@@ -96,14 +96,6 @@ class History:
         """Today's quote, or the latest before it. NaN before the first."""
         return float(self.quotes[max(len(self) - 1 - self.bars_unquoted(asset), 0), self.columns[asset]])
 
-    def plain_factor(self, asset: str) -> float:
-        """What turns `last_price` into the close without dividends. NaN where that is not known."""
-        if self.plain_factors is None:
-            return 1.0 if self.dividends == "excluded" else np.nan
-        return float(
-            self.plain_factors[max(len(self) - 1 - self.bars_unquoted(asset), 0), self.columns[asset]]
-        )
-
     def recent_prices(self, assets: Sequence[str], bars: int) -> Floats:
         """(bars, assets) prices that end today, carried forward through gaps."""
         start = len(self) - bars

@@ -1,4 +1,4 @@
-"""Which series is the index, and which columns must therefore not be bought."""
+"""Which series is the index."""
 
 import os
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import pandas as pd
 from indextrack.core.errors import DataError, SettingsError
 from indextrack.core.names import respell
 from indextrack.core.text import listing
-from indextrack.feeds.checks.index_names import is_fund, not_for_sale, plain_indexes
+from indextrack.feeds.checks.index_names import is_fund, plain_indexes
 from indextrack.feeds.findings import Findings
 from indextrack.feeds.prices.quotes import Dividends, Quotes
 from indextrack.feeds.prices.returns import HoldsReturnsError
@@ -69,10 +69,6 @@ def no_index_error(source: Source) -> DataError:
         return DataError(f"Several columns of {source.name} could be the index: {listing(plain)}. {cure}")
     candidates = sorted(source.assets, key=lambda name: not is_fund(name))
     return DataError(f"No column of {source.name} is plainly an index. It has {listing(candidates)}. {cure}")
-
-
-def unbuyable(source: Source, index: Index, findings: Findings) -> set[str]:
-    return not_for_sale(source.assets, index.name, findings, separate=index.separate)
 
 
 def _read(location: Location, options: ReadOptions, findings: Findings) -> Source:

@@ -31,4 +31,5 @@ def test_a_fund_that_keeps_its_dividends_is_paired_with_adjusted_closes(name, tm
     pd.DataFrame({"Close": adjusted["^IDX"], "Adj Close": adjusted["^IDX"]}).to_csv(tmp_path / f"{name}.csv")
     market = it.load(tmp_path, index=name)
     np.testing.assert_allclose(market.prices.sum(axis=1), market.index)
-    assert market.history.plain_factor("A") == 1 and market.history.up_to(0).plain_factor("A") > 1.09
+    factors = market.history.plain_factors[:, market.history.columns["A"]]
+    assert factors[-1] == 1 and factors[0] > 1.09
